@@ -1,0 +1,49 @@
+"""What can go wrong with a device or a file. Each message names the cause, and the cure where there is one."""
+
+
+class DriverError(Exception):
+    """A read failed. That scan is missing; the port is still good."""
+
+    kind = "error"
+
+
+class NoAnswer(DriverError):
+    kind = "no answer"
+
+
+class Garbled(DriverError):
+    kind = "garbled"
+
+
+class Refused(DriverError):
+    """The device understood, and said no."""
+
+    kind = "refused"
+
+
+class Stale(DriverError):
+    """The device answers, but with a measurement that it has given before."""
+
+    kind = "stale"
+
+
+class PortError(DriverError):
+    """The port cannot be used. The scanner closes it and opens it again."""
+
+    kind = "port lost"
+
+
+class NoSuchPort(PortError):
+    kind = "no such port"
+
+
+class NoPermission(PortError):
+    kind = "no permission"
+
+
+class PortInUse(PortError):
+    kind = "port in use"
+
+
+class InputError(Exception):
+    """A file or a setting cannot be used as it is. Shown as one message, with no traceback."""

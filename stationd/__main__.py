@@ -1,0 +1,3 @@
+from stationd.cli.main import main
+
+main()

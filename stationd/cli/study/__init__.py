@@ -1,0 +1,22 @@
+"""`stationd study NAME`: each study is `command` in the module of its name."""
+
+import click
+
+from stationd.cli.lazy import LazyGroup
+
+STUDIES = {
+    "long-term": "Long-term monthly irradiation, following UNE 206011.",
+    "representative-year": "The representative solar year, following UNE 206011.",
+    "sky-models": "Rank six sky models against the tilted channels.",
+    "compare": "Compare two channels, and suggest a correction.",
+    "albedo": "The site's albedo, and its fit against zenith.",
+    "clear-sky": "Clear-sky transmittance and day classes.",
+    "synthesize": "Synthetic years of daily irradiation.",
+    "score": "Score a daily series against a reference.",
+    "size": "Size an off-grid array and battery.",
+}
+
+
+@click.group(cls=LazyGroup, package="stationd.cli.study", summaries=STUDIES)
+def command() -> None:
+    """Analyses of an archive. None of them changes it."""
