@@ -1,0 +1,1 @@
+"""Ports, and the protocols that several drivers share."""

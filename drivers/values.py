@@ -1,0 +1,41 @@
+"""Numbers as instruments send them."""
+
+import math
+import struct
+from typing import Literal
+
+WordOrder = Literal["ABCD", "CDAB", "BADC", "DCBA"]
+"""The order on the wire of a 32-bit value's bytes, of which A is the most significant."""
+WORD_ORDERS: tuple[WordOrder, ...] = ("ABCD", "CDAB", "BADC", "DCBA")
+
+Type = Literal["int16", "uint16", "int32", "uint32", "float32"]
+FORMATS: dict[Type, struct.Struct] = {
+    "int16": struct.Struct(">h"),
+    "uint16": struct.Struct(">H"),
+    "int32": struct.Struct(">i"),
+    "uint32": struct.Struct(">I"),
+    "float32": struct.Struct(">f"),
+}
+SENTINELS = (-7999, -2147483648)  # what a Campbell logger stores for NAN in an FP2 and in a Long
+
+
+def measured(value: float) -> float | None:
+    """A logger's value, or None where it stands for no measurement."""
+    return value if math.isfinite(value) and value not in SENTINELS else None
+
+
+def width(kind: Type) -> int:
+    """In 16-bit registers."""
+    return FORMATS[kind].size // 2
+
+
+def reorder(data: bytes, order: WordOrder) -> bytes:
+    """Between wire order and ABCD; each order is its own inverse. 16-bit values have only one order."""
+    return data if len(data) == 2 else bytes(data["ABCD".index(letter)] for letter in order)
+
+
+def decode(data: bytes, register: int, kind: Type, order: WordOrder = "ABCD") -> float:
+    """The value that starts at a register of `data`, counted from 0."""
+    layout = FORMATS[kind]
+    value: float = layout.unpack(reorder(data[2 * register : 2 * register + layout.size], order))[0]
+    return value
