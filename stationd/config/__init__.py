@@ -1,0 +1,8 @@
+"""The station file, typed and checked. `Setup` is the part of it that makes records."""
+
+from stationd.config.channels import Calibration, Channel, Correction
+from stationd.config.setup import Setup
+from stationd.config.site import Site
+from stationd.config.station import Config, Device, load, parse
+
+__all__ = ["Calibration", "Channel", "Config", "Correction", "Device", "Setup", "Site", "load", "parse"]

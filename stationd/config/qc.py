@@ -1,0 +1,74 @@
+"""[qc]: the coefficients of the quality tests. The defaults are the BSRN's (Long and Dutton, V2.0)."""
+
+from typing import Annotated
+
+from msgspec import Meta
+
+from stationd.config.tables import Table, suggest
+
+
+class Limit(Table):
+    """From `min` to `factor` × Sa × μ^`power` + `offset`, in W/m². A key left out keeps the BSRN's value."""
+
+    min: float | None = None
+    factor: float | None = None
+    power: Annotated[float, Meta(ge=0)] | None = None
+    offset: float | None = None
+
+
+Coefficients = tuple[float, float, float, float]  # min, factor, power, offset
+
+POSSIBLE: dict[str, Coefficients] = {
+    "ghi": (-4, 1.5, 1.2, 100),
+    "dhi": (-4, 0.95, 1.2, 50),
+    "dni": (-4, 1, 0, 0),
+    "poa_global": (-4, 1.5, 1.2, 100),
+    "gri": (-4, 1.2, 1.2, 50),
+    "lwd": (40, 0, 0, 700),
+    "lwu": (40, 0, 0, 900),
+}
+RARE: dict[str, Coefficients] = {
+    "ghi": (-2, 1.2, 1.2, 50),
+    "dhi": (-2, 0.75, 1.2, 30),
+    "dni": (-2, 0.95, 0.2, 10),
+    "poa_global": (-2, 1.2, 1.2, 50),
+    "gri": (-2, 1, 1.2, 50),
+    "lwd": (60, 0, 0, 500),
+    "lwu": (60, 0, 0, 700),
+}
+
+
+class Comparison(Table):
+    """Test 3. Each pair is for the high sun, then the low."""
+
+    closure: tuple[float, float] = (0.08, 0.15)  # how far GHI/Sum may be from 1
+    diffuse_ratio: tuple[float, float] = (1.05, 1.10)
+    zenith: tuple[float, float] = (75.0, 93.0)  # where each ends
+    above: Annotated[float, Meta(ge=0)] = 50.0  # W/m² of Sum or GHI, below which it does not apply
+
+
+class QC(Table):
+    solar_constant: Annotated[float, Meta(ge=1300, le=1400)] = 1367.0
+    min_coverage: Annotated[float, Meta(ge=0, le=1)] = 0.8
+    twilight_allowance: bool = False
+    possible: dict[str, Limit] = {}  # noqa: RUF012 (msgspec copies it)
+    rare: dict[str, Limit] = {}  # noqa: RUF012
+    comparison: Comparison = Comparison()
+
+    def __post_init__(self) -> None:
+        for key, limits in (("possible", self.possible), ("rare", self.rare)):
+            for quantity in limits.keys() - POSSIBLE.keys():
+                raise ValueError(f"{key}: {quantity!r} has no limits; {suggest(quantity, POSSIBLE)}")
+
+    def limits(self, quantity: str) -> tuple[Coefficients, Coefficients]:
+        """Of test 1 and of test 2."""
+        return (
+            _overlay(POSSIBLE[quantity], self.possible.get(quantity, Limit())),
+            _overlay(RARE[quantity], self.rare.get(quantity, Limit())),
+        )
+
+
+def _overlay(default: Coefficients, limit: Limit) -> Coefficients:
+    given = (limit.min, limit.factor, limit.power, limit.offset)
+    low, factor, power, offset = (d if g is None else g for d, g in zip(default, given, strict=True))
+    return low, factor, power, offset

@@ -1,0 +1,35 @@
+"""The small tables of the station file."""
+
+from typing import Annotated
+
+from msgspec import Meta
+
+from stationd.config.tables import Table, parsed
+from stationd.times import MILLISECOND, MINUTE, parse_interval
+
+
+class Sampling(Table):
+    scan: str = "1s"
+    record: str = "10min"
+
+    def __post_init__(self) -> None:
+        scan = parsed("scan", parse_interval, self.scan, 50 * MILLISECOND)
+        record = parsed("record", parse_interval, self.record)
+        if scan > 10 * MINUTE:
+            raise ValueError(f'scan: {self.scan!r} is over the limit of "10min"')
+        if record % scan:
+            raise ValueError(f"record: {self.record!r} must be a whole number of scans of {self.scan!r}")
+
+
+class Storage(Table):
+    path: str = "data"
+    keep_scans_days: Annotated[int, Meta(ge=2)] | None = None  # None keeps them for ever
+    min_free_mb: Annotated[int, Meta(ge=0)] = 200
+
+    def __post_init__(self) -> None:
+        if not self.path or "\0" in self.path:
+            raise ValueError('path: must name a folder, such as "data"')
+
+
+class Clock(Table):
+    trust: bool = False  # take the clock as right although the kernel does not call it synchronised

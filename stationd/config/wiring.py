@@ -1,0 +1,160 @@
+"""[devices.NAME], and how channels connect to them."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from drivers import registry
+from drivers.base import Driver
+from stationd.config.channels import Channel, check_channel_name
+from stationd.config.quantities import QUANTITIES, quantity_named
+from stationd.config.site import check_name
+from stationd.config.tables import Fault, convert, suggest
+
+FILE_DEVICE = "file"  # replayed rows are kept under `file.CHANNEL`
+_PATH_KEYS = ("path", "folder", "password_file")
+
+
+@dataclass(frozen=True, repr=False)
+class Device:
+    name: str
+    kind: str  # the driver's name
+    driver: type[Driver[Any, Any]]
+    settings: Any
+
+    @property
+    def port(self) -> str | None:
+        """None for a device that is not scanned."""
+        return self.driver.port(self.settings)
+
+    @property
+    def sources(self) -> Mapping[str, str] | None:
+        return self.driver.sources(self.settings)
+
+
+def make_device(name: str, table: Any, folder: Path) -> Device:
+    where = f"devices.{name}"
+    try:
+        check_name(name)
+    except ValueError as error:
+        raise Fault(where, str(error)) from None
+    if name == FILE_DEVICE:
+        raise Fault(where, "that name is kept for replayed files; choose another")
+    keys = dict(convert(table, dict, where))
+    kind = keys.pop("driver", None)
+    if not isinstance(kind, str):
+        raise Fault(f"{where}.driver", f"is missing; the choices are {', '.join(registry.names())}")
+    if kind not in registry.names():
+        raise Fault(f"{where}.driver", f"unknown driver {kind!r}; {suggest(kind, registry.names())}")
+    try:
+        driver = registry.load(kind)
+    except Exception as error:  # anyone's code
+        raise Fault(f"{where}.driver", f"{kind!r} is installed but cannot be loaded: {error}") from error
+    return Device(name, kind, driver, convert(_anchored(keys, folder), driver.settings_type, where))
+
+
+def _anchored(keys: dict[str, Any], folder: Path) -> dict[str, Any]:
+    """Relative paths start at the station file, wherever the command is run."""
+    anchored = dict(keys)
+    for key, value in keys.items():
+        if isinstance(value, dict):
+            anchored[key] = _anchored(value, folder)
+        elif key in _PATH_KEYS and isinstance(value, str) and value:
+            anchored[key] = str(folder / value)
+    return anchored
+
+
+def check_ports(devices: Iterable[Device]) -> None:
+    seen: list[Device] = []
+    for device in devices:
+        for other in seen:
+            if device.port is not None and device.port == other.port:
+                _check_sharing(device, other)
+        seen.append(device)
+
+
+def _check_sharing(device: Device, other: Device) -> None:
+    mine, theirs = device.driver.line(device.settings), other.driver.line(other.settings)
+    where = f"devices.{device.name}"
+    for key in [*mine, *theirs]:
+        if mine.get(key) != theirs.get(key):
+            values = f"{mine.get(key)!r} here and {theirs.get(key)!r} there"
+            raise Fault(where, f"shares its port with {other.name}, but {key} is {values}; they must agree")
+    if getattr(device.settings, "address", None) == getattr(other.settings, "address", None):
+        raise Fault(where, f"has the same port and address as {other.name}; change one")
+
+
+def make_channel(
+    name: str, table: Any, devices: Mapping[str, Device | None], others: Iterable[str]
+) -> Channel:
+    where = f"channels.{name}"
+    try:
+        check_channel_name(name, others)
+    except ValueError as error:
+        raise Fault(where, str(error)) from None
+    channel = convert(table, Channel, where)
+    named = quantity_named(name)
+    if name.lower() in ("ghi", "dni", "dhi") and channel.quantity not in (None, named):
+        raise Fault(f"{where}.quantity", f"a channel named {name} is that quantity; rename the channel")
+    quantity = channel.quantity or named
+    _check_plane(channel, quantity, where)
+    _check_unit(channel, quantity, where)
+    if channel.source is not None:
+        _check_source(channel, channel.source, quantity, devices, where)
+    return channel
+
+
+def _check_plane(channel: Channel, quantity: str | None, where: str) -> None:
+    if quantity != "poa_global":
+        if channel.tilt and quantity in (None, "ghi", "dhi"):
+            raise Fault(f"{where}.tilt", 'is for a tilted sensor; add quantity = "poa_global"')
+    elif channel.tilt is None:
+        raise Fault(f"{where}.tilt", "is missing; give the plane's tilt, 0 (level) to 90 (vertical)")
+    elif channel.tilt and channel.azimuth is None:
+        raise Fault(f"{where}.azimuth", "is missing; give where it faces, in degrees clockwise from north")
+
+
+def _plain_unit(unit: str) -> str:
+    for odd, plain in (("²", "2"), ("^", ""), (" ", ""), ("°", "deg"), ("mbar", "hpa"), ("m-2", "/m2")):
+        unit = unit.lower().replace(odd, plain)
+    return {"c": "degc", "degrees": "deg"}.get(unit, unit)
+
+
+def _check_unit(channel: Channel, quantity: str | None, where: str) -> None:
+    unit = QUANTITIES[quantity].unit if quantity else ""
+    if unit and channel.unit is not None and _plain_unit(channel.unit) != _plain_unit(unit):
+        cure = f'write "{unit}" or leave it out; a source in another unit needs `calibrations`'
+        raise Fault(f"{where}.unit", f"{quantity} is recorded in {unit}, not {channel.unit!r}; {cure}")
+
+
+def _check_source(
+    channel: Channel, source: str, quantity: str | None, devices: Mapping[str, Device | None], where: str
+) -> None:
+    name, _, value = source.partition(".")
+    if name not in devices:
+        raise Fault(
+            f"{where}.source", f"{source!r} names no device (write DEVICE.NAME); {suggest(name, devices)}"
+        )
+    device = devices[name]
+    if not value:
+        raise Fault(f"{where}.source", f"{source!r} names no value of the device; write {name}.NAME")
+    if device is None or device.sources is None:
+        return
+    if value not in device.sources:
+        known = [f"{name}.{each}" for each in device.sources]
+        raise Fault(f"{where}.source", f"{name} gives no {value!r}; {suggest(source, known)}")
+    unit = _plain_unit(device.sources[value])
+    if unit == "w/m2" and any(calibration.sensitivity for calibration in channel.calibrations):
+        raise Fault(
+            f"{where}.calibrations", f"{source} is already in W/m², not mV; use `corrections` to adjust it"
+        )
+    if unit == "mv" and quantity and QUANTITIES[quantity].labelled and not channel.calibrations:
+        raise Fault(f"{where}.calibrations", f"is missing, and {source} is in mV; give its `sensitivity`")
+
+
+def sun_source(devices: Mapping[str, Device], channels: Mapping[str, Channel]) -> str | None:
+    """The sunshine state of an SPN1: of the one that gives GHI, if there are several."""
+    found = [name for name, device in devices.items() if device.kind == "spn1"]
+    giver = (channels.get("ghi", Channel()).source or "").partition(".")[0]
+    return f"{giver if giver in found else found[0]}.sun" if found else None

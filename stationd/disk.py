@@ -1,0 +1,95 @@
+"""Writing that survives a power cut: a file's bytes are synced before its name, and its name before we go on."""
+
+import fcntl
+import os
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import msgspec
+
+
+def sync(path: Path) -> None:
+    """A file or a folder."""
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
+
+
+def make_folder(folder: Path) -> None:
+    if not folder.is_dir():
+        make_folder(folder.parent)
+        folder.mkdir(exist_ok=True)
+        sync(folder.parent)
+
+
+def write(path: Path, content: bytes | memoryview) -> None:
+    """Replace a file atomically. Writers of one path must hold a lock, because they share the draft."""
+    make_folder(path.parent)
+    draft = path.with_name(f".{path.name}.tmp")  # Parquet readers pass over a name with a dot in front
+    try:
+        with draft.open("wb") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(path)
+    except OSError:
+        with suppress(OSError):
+            draft.unlink()
+        raise
+    sync(path.parent)
+
+
+def move(source: Path, target: Path) -> None:
+    make_folder(target.parent)
+    source.replace(target)
+    sync(target.parent)
+    if source.parent != target.parent:
+        sync(source.parent)
+
+
+def remove(path: Path) -> None:
+    path.unlink(missing_ok=True)
+    sync(path.parent)
+
+
+def names(folder: Path) -> list[str]:
+    """Sorted, without drafts; none if there is no such folder."""
+    try:
+        return sorted(name for name in os.listdir(folder) if not name.startswith("."))  # noqa: PTH208
+    except (FileNotFoundError, NotADirectoryError):
+        return []
+
+
+@contextmanager
+def locked(folder: Path, wait: bool = True) -> Iterator[None]:
+    """Hold a folder against other processes. The kernel lets go if we die, and it works on a read-only disk.
+
+    Raises BlockingIOError if it is taken and `wait` is false.
+    """
+    make_folder(folder)
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        fcntl.flock(descriptor, fcntl.LOCK_EX | (0 if wait else fcntl.LOCK_NB))
+        yield
+    finally:
+        os.close(descriptor)
+
+
+def seal(value: Any) -> bytes:
+    """A line of JSON behind its CRC-32, so that a torn or altered line is known for one."""
+    body = msgspec.json.encode(value)
+    return b"%08x %b\n" % (zlib.crc32(body), body)
+
+
+def unseal(line: bytes) -> Any:
+    """None if the line is not whole."""
+    line = line.rpartition(b"\0")[2].rstrip(b"\n")  # a power cut can leave NULs in front of a good line
+    body = line[9:]
+    if not body or line[:9] != b"%08x " % zlib.crc32(body):
+        return None
+    return msgspec.json.decode(body)

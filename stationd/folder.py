@@ -1,0 +1,90 @@
+"""One station's part of a data folder: where things are, its lock, its small state files, and damage."""
+
+import json
+import logging
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from stationd import disk
+from stationd.config.site import check_name
+from stationd.errors import InputError
+from stationd.formats import FORMAT, Damaged, check_format
+from stationd.times import iso
+
+log = logging.getLogger(__name__)
+
+
+class Folder:
+    def __init__(self, data: Path | str, station: str) -> None:
+        try:
+            self.station = check_name(station)
+        except ValueError as error:
+            raise InputError(f"station id {error}") from None
+        self.data = Path(data)
+        self.records = self.part("records")
+        self.scans = self.part("scans")
+        self.journal = self.part("journal")
+        self.inbox = self.part("inbox")
+        self.outbox = self.part("outbox")
+        self.state = self.part("state")
+        self.damaged = self.part("damaged")
+        self._held = False
+
+    def part(self, name: str) -> Path:
+        return self.data / name / f"station={self.station}"
+
+    @contextmanager
+    def lock(self) -> Iterator[None]:
+        """Held for each change to records, scans or the outbox, so that replay is safe beside a daemon.
+
+        It nests. Threads each need a `Folder` of their own.
+        """
+        if self._held:
+            yield
+            return
+        with disk.locked(self.state):
+            self._held = True
+            try:
+                yield
+            finally:
+                self._held = False
+
+    def recall(self, name: str) -> Any:
+        """A state file's content; None if it is absent or damaged. A holder of the lock sets damage aside."""
+        path = self.state / f"{name}.json"
+        try:
+            stored = json.loads(path.read_bytes())
+            check_format(stored["format"], path)
+            return stored["content"]
+        except (FileNotFoundError, NotADirectoryError):
+            return None
+        except (ValueError, KeyError, TypeError, Damaged):
+            if self._held:
+                self.set_aside(path, "it is not valid JSON", "it is made again")
+            return None
+
+    def remember(self, name: str, content: Any) -> None:
+        disk.write(self.state / f"{name}.json", json.dumps({"format": FORMAT, "content": content}).encode())
+
+    def set_aside(self, path: Path, why: str, outcome: str) -> None:
+        """Move a damaged file out of the way, and leave a report beside it. Nothing is ever deleted."""
+        now = time.time_ns()
+        target = self.damaged / f"{now}-{path.relative_to(self.data).parts[0]}-{path.name}"
+        disk.move(path, target)
+        report = f"{path.relative_to(self.data)} was damaged ({why}); {outcome}"
+        log.error("%s. The file is now %s", report, target)
+        disk.write(target.with_name(f"{target.name}.txt"), f"{iso(now // 10**9 * 10**9)} {report}\n".encode())
+
+    def damage_reports(self) -> list[str]:
+        """Oldest first. They last until someone clears the folder."""
+        names = [name for name in disk.names(self.damaged) if name.endswith(".txt")]
+        return [(self.damaged / name).read_text(errors="replace").strip() for name in names]
+
+
+def stations(data: Path | str) -> list[str]:
+    """The ids that have records or metadata in a data folder."""
+    names = {name for part in ("records", "state") for name in disk.names(Path(data, part))}
+    return sorted(name.removeprefix("station=") for name in names if name.startswith("station="))

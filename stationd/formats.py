@@ -1,0 +1,25 @@
+"""The version that every stored file carries."""
+
+from pathlib import Path
+from typing import Any
+
+from stationd.errors import InputError
+
+FORMAT = 1
+
+
+class Damaged(Exception):
+    """A stored file cannot be read. Its owner sets it aside."""
+
+
+class NewerFormat(InputError):
+    """Never treated as damage: the file is fine, and this release is too old for it."""
+
+
+def check_format(version: Any, path: Path) -> None:
+    if not isinstance(version, int) or version < 1:
+        raise Damaged("it has no format version")
+    if version > FORMAT:
+        raise NewerFormat(
+            f"{path} has format {version}, from a newer stationd; this one reads up to {FORMAT}. Upgrade stationd"
+        )
