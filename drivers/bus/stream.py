@@ -33,7 +33,7 @@ def tcp_address(port: str) -> tuple[str, int] | None:
     if port and ":" not in port and "\0" not in port:
         return None
     raise ValueError(
-        f"port {port!r} is neither a serial device, like /dev/serial/by-id/usb-…, nor tcp://HOST:PORT"
+        f"port: {port!r} is neither a serial device, like /dev/serial/by-id/usb-…, nor tcp://HOST:PORT"
     )
 
 
@@ -48,7 +48,9 @@ class PortSettings(Settings, frozen=True, kw_only=True):
     def __post_init__(self) -> None:
         tcp_address(self.port)
         if not 50 <= self.baudrate <= 4_000_000:
-            raise ValueError(f"baudrate {self.baudrate} is no serial speed; usual are 9600, 19200 and 115200")
+            raise ValueError(
+                f"baudrate: {self.baudrate} is no serial speed; usual are 9600, 19200 and 115200"
+            )
 
     def line(self, protocol: str) -> dict[str, Any]:
         """For `Driver.line`."""

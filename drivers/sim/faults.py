@@ -49,15 +49,18 @@ class Faults:
         with self._lock:
             self._left.pop(kind, None)
 
+    def holds(self, kind: str) -> bool:
+        return self._left.get(kind, 0) > 0
+
     def strikes(self, kind: str) -> bool:
         """Whether the fault happens now, which uses up one of its times."""
         with self._lock:
-            if self._left.get(kind, 0) <= 0:
+            if not self.holds(kind):
                 return False
             self._left[kind] -= 1
             return True
 
-    def spoil(self, reply: bytes) -> bytes | Late:
+    def spoil(self, reply: bytes, corruptible: bool = True) -> bytes | Late:
         """The reply, as a bad wire delivers it."""
         if not reply or self.strikes("silent"):
             return b""
@@ -66,6 +69,6 @@ class Faults:
             return reply[:middle]
         if self.strikes("noise"):
             return NOISE
-        if self.strikes("corrupt"):
+        if corruptible and self.strikes("corrupt"):
             return reply[:middle] + bytes([reply[middle] ^ 0xC0]) + reply[middle + 1 :]
         return Late(reply, self.delay) if self.strikes("late") else reply

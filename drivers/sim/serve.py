@@ -138,8 +138,8 @@ class PtyServer(Server):
         self.plug()
 
     def _attach(self) -> None:
-        if self.link.is_symlink() and str(self.link.readlink()).startswith("/dev/pts/"):
-            self.link.unlink()  # left by a simulator that was killed; anything else is not ours to replace
+        if _abandoned(self.link):
+            self.link.unlink()
         ours, theirs = os.openpty()
         try:
             tty.setraw(theirs)
@@ -154,6 +154,13 @@ class PtyServer(Server):
     def _detach(self) -> None:
         self.link.unlink(missing_ok=True)
         os.close(self._theirs)
+
+
+def _abandoned(link: Path) -> bool:
+    """A link to a pty that is gone, or whose number has been given out again. Nothing else is replaced."""
+    if not (link.is_symlink() and str(link.readlink()).startswith("/dev/pts/")):
+        return False
+    return not link.exists() or link.stat().st_ctime_ns > link.lstat().st_mtime_ns
 
 
 class TcpServer(Server):

@@ -1,0 +1,84 @@
+"""What the drivers of Modbus devices have in common. pymodbus is loaded only when a bus is made."""
+
+import logging
+import time
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, Literal, TypeVar
+
+from drivers.base import Driver
+from drivers.bus.stream import PortSettings, tcp_address
+from drivers.errors import DriverError, PortError
+
+if TYPE_CHECKING:
+    from drivers.bus.modbus import ModbusBus
+
+log = logging.getLogger(__name__)
+
+PATIENCE = 3  # failed reads of diagnostics in a row, before they are rested
+REST = 60.0  # seconds
+
+
+class UnitSettings(PortSettings, frozen=True, kw_only=True):
+    baudrate: int = 19200  # with even parity, the Modbus standard's default
+    parity: Literal["N", "E", "O"] = "E"
+    address: int = 1
+    framing: Literal["rtu", "tcp"] | None = None  # by the port, unless a serial server passes RTU over TCP
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.framing == "tcp" and not tcp_address(self.port):
+            raise ValueError('framing: "tcp" needs a port like tcp://HOST:502')
+        lowest = 1 if self.rtu else 0  # 0 is RTU's broadcast, which nothing answers
+        if not lowest <= self.address <= 255:
+            raise ValueError(f"address: {self.address} is no Modbus address; they run from {lowest} to 255")
+
+    @property
+    def rtu(self) -> bool:
+        return self.framing == "rtu" or not tcp_address(self.port)
+
+
+U = TypeVar("U", bound=UnitSettings)
+
+
+class Unit(Driver[U, "ModbusBus"]):
+    """One address on a Modbus."""
+
+    _failures = 0
+    _rested_until = 0.0
+
+    @classmethod
+    def line(cls, settings: U) -> Mapping[str, Any]:
+        return settings.line("Modbus RTU" if settings.rtu else "Modbus TCP")
+
+    @classmethod
+    def make_bus(cls, settings: U) -> "ModbusBus":
+        from drivers.bus.modbus import RtuBus, TcpBus
+
+        return (RtuBus if settings.rtu else TcpBus)(settings.stream())
+
+    def registers(self, function: int, address: int, count: int, deadline: float) -> bytes:
+        """Two bytes a register, as on the wire. Addresses count from 0."""
+        return self.bus.read(self.settings.address, function, address, count, deadline)
+
+    def diagnostics(self, function: int, address: int, count: int, deadline: float) -> bytes | None:
+        """Registers that a model may lack. Their failure never costs the measurement already made."""
+        now = time.monotonic()
+        if now < self._rested_until:
+            return None
+        try:
+            data = self.registers(function, address, count, now + 0.8 * (deadline - now))
+        except PortError:
+            raise
+        except DriverError as error:
+            self._failures += 1
+            if self._failures == PATIENCE:
+                log.warning("%s: no diagnostics: %s", self.settings.port, error)
+            if self._failures >= PATIENCE:
+                self._rested_until = now + REST
+            return None
+        self._failures = 0
+        return data
+
+    def floats(self, deadline: float) -> Mapping[str, bytes]:
+        """The four bytes of each float source as on the wire, so that a person can judge the word order."""
+        return {}

@@ -1,0 +1,102 @@
+import math
+
+import pytest
+
+from drivers.eko import Eko
+from drivers.errors import Garbled
+from drivers.hukseflux import Hukseflux
+from drivers.kipp import Kipp
+from drivers.sim.radiometers import SimulatedEko, SimulatedHukseflux, SimulatedKipp
+from tests.drivers.bench import framed, soon, steady
+
+KIPP_REQUEST = bytes.fromhex("01 04 00 02 00 08 50 0C")
+
+
+def test_kipp_with_the_reply_printed_in_its_manual(bench):
+    reply = bytes.fromhex("01 04 10 00 01 00 00 00 00 03 E5 03 E5 00 00 00 F8 00 EA 66 12")
+    bench.script({KIPP_REQUEST: reply})
+    expected = {"irradiance": 997, "uncompensated": 997, "temperature": 24.8, "voltage": 23.4, "status": 0}
+    assert bench.driver(Kipp).read(soon()) == expected
+
+
+@pytest.mark.parametrize(
+    ("scale", "raw", "expected"),
+    [("FFFF", "0064", 1000), ("0000", "FFFE", -2), ("0001", "26F3", 997.1), ("0002", "FF6A", -1.5)],
+)
+def test_kipp_scale_and_values_are_signed_and_power_up_is_no_fault(bench, scale, raw, expected):
+    bench.script({KIPP_REQUEST: framed(f"01 04 10 0001 0008 {scale} {raw} {raw} 0000 FF9C 0078")})
+    reading = bench.driver(Kipp).read(soon())
+    assert (reading["irradiance"], reading["temperature"], reading["status"]) == (expected, -10, 8)
+
+
+def test_kipp_knows_another_make(bench):
+    bench.script({KIPP_REQUEST: framed("01 04 10" + "0064" * 8)})
+    with pytest.raises(Garbled, match="another device"):
+        bench.driver(Kipp).read(soon())
+
+
+@pytest.mark.parametrize("bit", [0, 1, 2])
+def test_kipp_void_data_cost_one_scan_although_the_flag_latches(bench, bit):
+    unit = SimulatedKipp(steady(irradiance=500))
+    unit.status |= 1 << bit
+    bench.serve_units({1: unit})
+    driver = bench.driver(Kipp)
+    void = driver.read(soon())
+    assert (void["irradiance"], void["uncompensated"], void["status"]) == (None, 500, 8 | 1 << bit)
+    assert driver.read(soon())["irradiance"] == 500
+
+
+def test_hukseflux_bytes(bench):
+    bench.script(
+        {
+            framed("01 04 0002 0005"): framed("01 04 0A 0001 86A1 FFFF FF6A F830"),
+            framed("01 04 00C2 0005"): framed("01 04 0A 0BB8 0000 1F40 0000 0177"),
+        }
+    )
+    basic = {"irradiance": 1000.01, "uncompensated": -1.5, "temperature": -20}
+    assert bench.driver(Hukseflux).read(soon()) == basic
+    assert bench.driver(Hukseflux, model="SR30").read(soon()) == basic | {
+        "tilt": 30,
+        "fan": 8000,
+        "heater": 375,
+    }
+
+
+def test_missing_diagnostics_never_cost_the_irradiance_and_are_rested(bench):
+    server = bench.script(
+        {
+            framed("01 04 0002 0002"): framed("01 04 04 449A 5000"),
+            framed("01 04 0008 0014"): framed("01 84 02"),
+        }
+    )
+    driver = bench.driver(Eko)
+    for _ in range(6):
+        reading = driver.read(soon())
+        assert (reading["irradiance"], reading["tilt_x"]) == (1234.5, None)
+    assert bytes(server.heard).count(framed("01 04 0008 0014")) == 3
+
+
+def test_eko_nan_is_missing(bench):
+    bench.serve_units({67: SimulatedEko(steady(irradiance=math.nan, tilt_y=1.5))})
+    reading = bench.driver(Eko, address=67, function=3).read(soon())
+    assert (reading["irradiance"], reading["tilt_y"]) == (None, 1.5)
+
+
+@pytest.mark.parametrize(
+    ("kind", "simulator", "keys", "identity"),
+    [
+        (Kipp, SimulatedKipp, {}, {"model": "SMP10", "serial": "240001"}),
+        (Hukseflux, SimulatedHukseflux, {"model": "SR20-D2"}, {"sensitivity": "10.00 µV per W/m²"}),
+        (Hukseflux, SimulatedHukseflux, {"model": "DR30"}, {"calibrated": "20240101"}),
+        (Eko, SimulatedEko, {}, {"model": "MS-80S", "serial": "1"}),
+        (Eko, SimulatedEko, {"diagnostics": False}, {"calibrated": "20240101"}),
+    ],
+)
+def test_each_gives_the_sources_it_declares(bench, kind, simulator, keys, identity):
+    bench.serve_units({1: simulator(steady(irradiance=812.5, temperature=-3.5))})
+    driver = bench.driver(kind, **keys)
+    reading = driver.read(soon())
+    assert reading.keys() == kind.sources(driver.settings).keys()
+    assert None not in reading.values()
+    assert (reading["irradiance"], reading.get("temperature", -3.5)) == (812.5, -3.5)
+    assert driver.identify(soon()).items() >= identity.items()
