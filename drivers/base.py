@@ -78,6 +78,10 @@ class Driver(Generic[S, B]):
         """The next stored rows after `since`."""
         raise NotImplementedError
 
+    def memory(self) -> "Driver[Any, Any] | None":
+        """What gives this device's history: itself, a driver on another bus, or None if it has none."""
+        return self if type(self).history is not Driver.history else None
+
     def identify(self, deadline: float) -> Mapping[str, str]:
         """Model, serial number and the like, for a person to read."""
         return {}

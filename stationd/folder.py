@@ -2,19 +2,25 @@
 
 import json
 import logging
+import re
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
+
+import msgspec
 
 from stationd import disk
-from stationd.config.site import check_name
+from stationd.config.site import Site, check_name
 from stationd.errors import InputError
 from stationd.formats import FORMAT, Damaged, check_format
-from stationd.times import iso
+from stationd.times import day_name, iso, parse_day
 
 log = logging.getLogger(__name__)
+
+Task = Literal["derive", "vacated", "resend"]
+"""For a day: derive its records again; supersede those whose scans were re-dated; queue them all again."""
 
 
 class Folder:
@@ -69,11 +75,46 @@ class Folder:
     def remember(self, name: str, content: Any) -> None:
         disk.write(self.state / f"{name}.json", json.dumps({"format": FORMAT, "content": content}).encode())
 
-    def set_aside(self, path: Path, why: str, outcome: str) -> None:
-        """Move a damaged file out of the way, and leave a report beside it. Nothing is ever deleted."""
+    def check_site(self, site: Site, meta: dict[str, Any] | None) -> None:
+        """Refuse another site under this id. `meta` describes the settings that the archive last had."""
+        was = meta and msgspec.convert(meta["site"], Site)
+        if was and not was.same_place(site):
+            raise InputError(
+                f"{self.data} already has station {site.id!r} at {was.latitude}, {was.longitude}, not at "
+                f"{site.latitude}, {site.longitude}. Give another site another id; to correct this one's "
+                "position, put it in the station file and run `stationd reprocess`"
+            )
+
+    def forget(self, name: str) -> None:
+        disk.remove(self.state / f"{name}.json")
+
+    def ask(self, task: Task, day: int) -> None:
+        """Leave the recorder a task that outlives a crash."""
+        path = self.state / task / day_name(day)
+        if not path.exists():
+            disk.write(path, b"")
+
+    def asked(self, task: Task) -> list[int]:
+        return [
+            parse_day(name)
+            for name in disk.names(self.state / task)
+            if re.fullmatch(r"\d{4}-\d\d-\d\d", name)
+        ]
+
+    def done(self, task: Task, day: int) -> None:
+        path = self.state / task / day_name(day)
+        if path.exists():
+            disk.remove(path)
+
+    def set_aside(self, path: Path, why: str, outcome: str, salvage: bytes | None = None) -> None:
+        """Move a damaged file out of the way, with a report beside it, and leave `salvage` in its place."""
         now = time.time_ns()
         target = self.damaged / f"{now}-{path.relative_to(self.data).parts[0]}-{path.name}"
-        disk.move(path, target)
+        if salvage is None:
+            disk.move(path, target)
+        else:
+            disk.write(target, path.read_bytes())
+            disk.write(path, salvage)
         report = f"{path.relative_to(self.data)} was damaged ({why}); {outcome}"
         log.error("%s. The file is now %s", report, target)
         disk.write(target.with_name(f"{target.name}.txt"), f"{iso(now // 10**9 * 10**9)} {report}\n".encode())

@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Iterable
 from difflib import get_close_matches
 from math import isfinite
+from pathlib import Path
 from typing import Any, TypeVar
 
 import msgspec
@@ -46,10 +47,17 @@ def parsed(key: str, parser: Callable[..., T], *args: Any) -> T:
         raise ValueError(f"{key}: {error}") from None
 
 
-def convert(table: Any, kind: type[T], where: str) -> T:
+def convert(table: Any, kind: type[T], where: str, folder: Path = Path()) -> T:
+    """A key of type `Path` starts at `folder`: the station file's, wherever the command is run."""
+
+    def path_from_text(wanted: type, value: Any) -> Path:
+        if wanted is not Path or not isinstance(value, str) or not value or "\0" in value:
+            raise TypeError("must be a path, in quotes")
+        return folder / value
+
     _refuse_nan(table, where)
     try:
-        return msgspec.convert(table, kind)
+        return msgspec.convert(table, kind, dec_hook=path_from_text)
     except msgspec.ValidationError as error:
         message, _, path = str(error).partition(" - at `$")
         raise _explain(message, path.rstrip("`"), table, kind, where) from None

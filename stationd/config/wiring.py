@@ -13,7 +13,6 @@ from stationd.config.site import check_name
 from stationd.config.tables import Fault, convert, suggest
 
 FILE_DEVICE = "file"  # replayed rows are kept under `file.CHANNEL`
-_PATH_KEYS = ("path", "folder", "password_file")
 
 
 @dataclass(frozen=True, repr=False)
@@ -51,18 +50,7 @@ def make_device(name: str, table: Any, folder: Path) -> Device:
         driver = registry.load(kind)
     except Exception as error:  # anyone's code
         raise Fault(f"{where}.driver", f"{kind!r} is installed but cannot be loaded: {error}") from error
-    return Device(name, kind, driver, convert(_anchored(keys, folder), driver.settings_type, where))
-
-
-def _anchored(keys: dict[str, Any], folder: Path) -> dict[str, Any]:
-    """Relative paths start at the station file, wherever the command is run."""
-    anchored = dict(keys)
-    for key, value in keys.items():
-        if isinstance(value, dict):
-            anchored[key] = _anchored(value, folder)
-        elif key in _PATH_KEYS and isinstance(value, str) and value:
-            anchored[key] = str(folder / value)
-    return anchored
+    return Device(name, kind, driver, convert(keys, driver.settings_type, where, folder))
 
 
 def check_ports(devices: Iterable[Device]) -> None:

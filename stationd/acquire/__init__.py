@@ -1,0 +1,1 @@
+"""The resident half: clock, scanner and journal. None of it imports numpy."""

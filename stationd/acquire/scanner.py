@@ -1,0 +1,150 @@
+"""Scans every device on the whole second, and hands each scan to the journal. It does nothing else."""
+
+import logging
+import threading
+import time
+from collections.abc import Callable, Mapping
+from queue import Empty
+from typing import Any
+
+from stationd.acquire.catchup import CatchUp
+from stationd.acquire.clock import Clock
+from stationd.acquire.health import DeviceHealth
+from stationd.acquire.ports import Failure, Port, Tick
+from stationd.acquire.timeline import Timeline
+from stationd.acquire.writer import Scan
+from stationd.config import Config, Device
+from stationd.times import SECOND, mark_after
+
+log = logging.getLogger(__name__)
+
+# Shares of the scan interval.
+LATEST_START = 0.5
+READ_BY = 0.8
+FINISH_BY = 0.92
+LONGEST_READ = 5.0  # seconds, however slow the scan
+MAX_SOURCES = 1000
+
+
+class Scanner:
+    def __init__(
+        self, config: Config, clock: Clock, timeline: Timeline, catchup: CatchUp, sink: Callable[[Scan], None]
+    ) -> None:
+        self.health: dict[str, DeviceHealth] = {}
+        self.scans = 0
+        self.skipped = 0  # marks on which no scan could start: a stalled or suspended host
+        self.turns = 0  # grows while the loop is alive
+        self._clock, self._timeline, self._sink = clock, timeline, sink
+        self._ports: dict[str, Port] = {}
+        self._sources: dict[str, None] = {}
+        self._wake = threading.Event()
+        self._stopping = False
+        self._config, self._catchup = config, catchup
+        self._wanted = config, catchup
+        self._thread = threading.Thread(target=self._run, name="scanner", daemon=True)
+
+    def start(self) -> None:
+        self._rewire()
+        self._thread.start()
+
+    def reconfigure(self, config: Config, catchup: CatchUp) -> None:
+        """Takes effect between two scans. A port whose devices are unchanged stays open."""
+        self._wanted = config, catchup
+        self._wake.set()
+
+    def stop(self, timeout: float) -> None:
+        deadline = time.monotonic() + timeout
+        self._stopping = True
+        self._wake.set()
+        self._thread.join(timeout)
+        for port in self._ports.values():
+            port.stop()
+        for port in self._ports.values():
+            port.join(max(0.0, deadline - time.monotonic()))
+
+    @property
+    def alive(self) -> bool:
+        return self._thread.is_alive()
+
+    def _run(self) -> None:
+        due = None
+        while not self._stopping:
+            self.turns += 1
+            if self._wanted[0] is not self._config:
+                self._rewire()
+                due = due and mark_after(due, self._config.scan)
+            scan = self._config.scan
+            wall, stepped = self._timeline.read()
+            if due is None or stepped:
+                due = mark_after(wall, scan)
+            if wall < due:  # the clock decides, not the timer: one that fires early only brings us here again
+                self._clock.sleep(min(due - wall, SECOND), self._wake)
+                self._wake.clear()
+                continue
+            mark = wall // scan * scan
+            late = wall - mark > LATEST_START * scan
+            self.skipped += (mark - due) // scan + late
+            due = mark + scan
+            if not late:
+                self._scan(mark, wall - mark)
+
+    def _scan(self, mark: int, lateness: int) -> None:
+        length = self._config.scan / SECOND
+        start = time.monotonic() - lateness / SECOND
+        deadline = start + min(READ_BY * length, LONGEST_READ)
+        tick = Tick(mark, self._timeline.since_boot(mark), deadline, start + FINISH_BY * length)
+        polled = sum(port.poll(tick) for port in self._ports.values())
+        give_up = deadline + min((FINISH_BY - READ_BY) * length, 0.5)
+        try:
+            for _ in range(polled):
+                tick.finished.get(timeout=max(0.0, give_up - time.monotonic()))
+        except Empty:
+            pass
+        values = self._collect(tick)
+        header = self._timeline.header(mark, self._config.scan, tuple(self._sources))
+        self._sink(Scan(header, mark, tick.since_boot, [values.get(source) for source in self._sources]))
+        self.scans += 1
+
+    def _collect(self, tick: Tick) -> dict[str, float | None]:
+        values: dict[str, float | None] = {}
+        for name, health in self.health.items():
+            outcome = tick.outcomes.get(name, Failure("no answer", "its read ran past the end of the scan"))
+            if isinstance(outcome, Failure):
+                health.bad(*outcome)
+            else:
+                health.good(tick.time)
+                values |= {f"{name}.{key}": value for key, value in outcome.items()}
+            self._catchup.scanned(name, tick.time, not isinstance(outcome, Failure))
+        for source in values:
+            if source not in self._sources and len(self._sources) < MAX_SOURCES:
+                self._sources[source] = None
+        return values
+
+    def _rewire(self) -> None:
+        self._config, self._catchup = self._wanted
+        self._timeline.trusted = self._config.clock.trust
+        scanned = {name: device for name, device in self._config.devices.items() if device.port is not None}
+        old, self._ports = self._ports, {}
+        wanted = _by_port(scanned)
+        for key, port in old.items():
+            if wanted.get(key) != port.devices:
+                port.stop()
+        for key, devices in wanted.items():
+            same = key in old and old[key].devices == devices
+            self._ports[key] = old[key] if same else Port(devices, self._slack, after=old.get(key))
+        self.health = {
+            name: known if (known := self.health.get(name)) and known.driver == device.kind
+            else DeviceHealth(name, device.kind)
+            for name, device in scanned.items()
+        }  # fmt: skip
+        self._sources = {f"{name}.{key}": None for name, d in scanned.items() for key in d.sources or ()}
+
+    def _slack(self, name: str, driver: Any, deadline: float) -> None:
+        self._catchup.slack(name, driver, deadline)
+
+
+def _by_port(devices: Mapping[str, Device]) -> dict[str, list[Device]]:
+    ports: dict[str, list[Device]] = {}
+    for device in devices.values():
+        ports.setdefault(str(device.port), []).append(device)
+    return ports

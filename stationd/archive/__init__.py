@@ -1,0 +1,1 @@
+"""Parquet files of records and of scans, and queries on them."""

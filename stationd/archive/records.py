@@ -1,0 +1,88 @@
+"""The record files: `DATA/records/station=ID/YYYY/YYYY-MM-DD.parquet`, one for each UTC day."""
+
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from drivers.arrow import text_to_arrow, to_arrow, to_numpy
+from stationd import disk
+from stationd.archive import parquet
+from stationd.archive.columns import Columns, dtype_of, empty
+from stationd.config.setup import Meta
+from stationd.folder import Folder
+from stationd.formats import Damaged
+from stationd.times import day_name, parse_day
+
+TIME = pa.timestamp("us", "UTC")
+
+
+class Day(NamedTuple):
+    records: Columns
+    versions: dict[str, Meta]  # what each hash in the `settings` column stands for
+
+
+def path_of(folder: Folder, day: int) -> Path:
+    name = day_name(day)
+    return folder.records / name[:4] / f"{name}.parquet"
+
+
+def days_under(root: Path) -> list[int]:
+    """The days that have a Parquet file in a tree of years."""
+    names = (name for year in disk.names(root) for name in disk.names(root / year))
+    dated = (re.fullmatch(r"(\d{4}-\d\d-\d\d)(\.[\w-]+)*\.parquet", name) for name in names)
+    return sorted({parse_day(match[1]) for match in dated if match})
+
+
+def days(folder: Folder) -> list[int]:
+    return days_under(folder.records)
+
+
+def load(folder: Folder, day: int) -> Day:
+    """Empty if the day has no file. Raises Damaged."""
+    try:
+        table, meta = parquet.read(path_of(folder, day))
+    except FileNotFoundError:
+        return Day(empty(), {})
+    try:
+        records = {name: _decode(name, table.column(name)) for name in table.column_names}
+        if empty().keys() - records.keys():
+            raise Damaged("columns are missing")
+        return Day(records, versions_in(meta))
+    except (ValueError, KeyError, TypeError, pa.ArrowException) as error:
+        raise Damaged(str(error)) from error
+
+
+def save(folder: Folder, day: int, records: Columns, versions: Mapping[str, Meta]) -> None:
+    """Call with the folder's lock held. The metadata is the last record's, with the others' under `earlier`."""
+    used = [digest for digest in dict.fromkeys(records["settings"][::-1]) if digest in versions]
+    meta = {
+        **(versions[used[0]] if used else {}),
+        "earlier": {digest: versions[digest] for digest in used[1:]},
+    }
+    columns = {name: _encode(name, values) for name, values in records.items()}
+    parquet.write(path_of(folder, day), columns, meta, use_dictionary=False)
+
+
+def versions_in(meta: Meta) -> dict[str, Meta]:
+    """A file's metadata, by hash."""
+    last = {key: value for key, value in meta.items() if key != "earlier"}
+    return {**meta.get("earlier", {}), **({last["settings"]: last} if "settings" in last else {})}
+
+
+def _encode(name: str, values: Any) -> Any:
+    if name == "time":
+        return to_arrow(values // 1000, TIME)
+    return text_to_arrow(values.tolist()) if values.dtype == object else to_arrow(values)
+
+
+def _decode(name: str, values: Any) -> Any:
+    dtype = dtype_of(name)
+    if dtype.kind == "O":
+        return np.array(values.to_pylist(), object)
+    if values.type != (TIME if name == "time" else pa.from_numpy_dtype(dtype)):
+        raise Damaged(f"column {name} is of type {values.type}")
+    return to_numpy(values, dtype) * 1000 if name == "time" else to_numpy(values, dtype)

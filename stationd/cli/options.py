@@ -1,0 +1,81 @@
+"""Options that several commands share."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import click
+
+from stationd.errors import InputError
+from stationd.times import parse_time
+
+if TYPE_CHECKING:
+    from stationd.archive.query import Archive
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+PATH = click.Path(path_type=Path)
+
+config_option = click.option(
+    "-c", "--config", "config_path", type=PATH, required=True, metavar="FILE", help="The station file."
+)
+json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+
+
+def archive_options(command: F) -> F:
+    """Gives the command `data`, `config_path` and `station`, for `open_archive`."""
+    command = click.option("--station", metavar="ID", help="Which station, if the folder has several.")(
+        command
+    )
+    command = click.option(
+        "-c",
+        "--config",
+        "config_path",
+        type=PATH,
+        metavar="FILE",
+        help="The station file, in place of --data.",
+    )(command)
+    return click.option("--data", type=PATH, metavar="DIR", help="A station's or a hub's data folder.")(
+        command
+    )
+
+
+def period_options(command: F) -> F:
+    """Gives the command `start` and `end`, for `period`."""
+    ends = "The last year, month or day (included), or a time."
+    begins = "The first year, month or day, or a time. Local standard time, unless it has a zone."
+    command = click.option("--to", "end", metavar="WHEN", help=ends)(command)
+    return click.option("--from", "start", metavar="WHEN", help=begins)(command)
+
+
+def locate(data: Path | None, config_path: Path | None, station: str | None) -> tuple[Path, str | None]:
+    """The data folder and the station that the options name."""
+    if config_path is not None:
+        from stationd.config import load
+
+        config = load(config_path)
+        return data or config.data, station or config.site.id
+    if data is None:
+        raise InputError("say which archive, with --data DIR or --config FILE")
+    return data, station
+
+
+def open_archive(data: Path | None, config_path: Path | None, station: str | None) -> "Archive":
+    from stationd.archive.query import Archive
+
+    return Archive(*locate(data, config_path, station))
+
+
+def period(start: str | None, end: str | None, utc_offset: int) -> tuple[int | None, int | None]:
+    """(start, end] in nanoseconds; None where the option was left out."""
+
+    def parsed(option: str, text: str | None) -> int | None:
+        try:
+            return None if text is None else parse_time(text, utc_offset, end=option == "--to")
+        except ValueError as error:
+            raise InputError(f"{option}: {error}") from None
+
+    first, last = parsed("--from", start), parsed("--to", end)
+    if first is not None and last is not None and first > last:
+        raise InputError(f"--from {start} is after --to {end}; swap them")
+    return first, last

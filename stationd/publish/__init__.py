@@ -1,0 +1,1 @@
+"""The outbox, and the MQTT client that empties it. None of it imports numpy."""

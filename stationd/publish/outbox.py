@@ -1,0 +1,100 @@
+"""Messages that the broker has not yet accepted: a folder of small files, written whole and removed whole.
+
+Writers hold the station's lock; the one publisher needs none. A file's name gives its place in the queue, the
+day that its records are of, and its count, so that even a damaged one tells what to queue again.
+"""
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from stationd import disk
+from stationd.config.setup import Meta
+from stationd.folder import Folder
+from stationd.formats import FORMAT, Damaged, check_format
+from stationd.publish.payloads import payload
+from stationd.times import day_name, parse_day
+
+BATCH = 200  # a restart sends at most this many again
+
+
+class Message(NamedTuple):
+    kind: str  # the last part of the topic: record, meta or alarm
+    content: Mapping[str, Any]
+
+
+class Batch(NamedTuple):
+    number: int
+    day: int
+    size: int
+    path: Path
+
+
+class Outbox:
+    def __init__(self, folder: Folder, name: str = "outbox") -> None:
+        """The daemon's has the default name. Whoever else publishes from this folder takes another."""
+        self.folder, self.name = folder, name
+        self.path = folder.part(name)
+
+    def batches(self) -> list[Batch]:
+        names = (
+            re.fullmatch(r"(\d+)-(\d{4}-\d\d-\d\d)-(\d+)\.batch", name) for name in disk.names(self.path)
+        )
+        return [Batch(int(m[1]), parse_day(m[2]), int(m[3]), self.path / m[0]) for m in names if m]
+
+    def backlog(self) -> int:
+        return sum(batch.size for batch in self.batches())
+
+    def put(self, day: int, messages: Sequence[Message]) -> None:
+        with self.folder.lock():
+            last = next((name for name in reversed(disk.names(self.path)) if name[:12].isdecimal()), "0")
+            for number, start in enumerate(range(0, len(messages), BATCH), int(last[:12]) + 1):
+                part = messages[start : start + BATCH]
+                lines = [disk.seal([kind, payload(self.folder.station, content)]) for kind, content in part]
+                name = f"{number:012}-{day_name(day)}-{len(part)}.batch"
+                disk.write(self.path / name, disk.seal({"format": FORMAT}) + b"".join(lines))
+
+    def put_records(
+        self, day: int, records: Iterable[Mapping[str, Any]], versions: Mapping[str, Meta]
+    ) -> None:
+        """Each version of the metadata goes ahead of the records that name its hash."""
+        with self.folder.lock():
+            announced = before = self.folder.recall(f"{self.name}-announced")
+            messages = []
+            for record in records:
+                if record["settings"] != announced and record["settings"] in versions:
+                    announced = record["settings"]
+                    messages.append(Message("meta", versions[announced]))
+                messages.append(Message("record", record))
+            self.put(day, messages)
+            if announced != before:
+                self.folder.remember(f"{self.name}-announced", announced)
+
+    def announce_again(self) -> None:
+        """Have the next records bring their metadata, for a receiver that may have missed it."""
+        with self.folder.lock():
+            self.folder.remember(f"{self.name}-announced", None)
+
+    def read(self, batch: Batch) -> list[Message]:
+        """A damaged batch is set aside; its whole lines go on, and the recorder queues its day again."""
+        try:
+            head, *lines = [disk.unseal(line) for line in batch.path.read_bytes().split(b"\n")]
+        except FileNotFoundError:
+            return []
+        messages = [Message(*line) for line in lines if isinstance(line, list)]
+        try:
+            check_format(head.get("format") if isinstance(head, dict) else None, batch.path)
+            if len(messages) != batch.size:
+                raise Damaged(f"{batch.size - len(messages)} of {batch.size} messages are unreadable")
+        except Damaged as error:
+            self.folder.ask("resend", batch.day)
+            self.folder.set_aside(
+                batch.path, str(error), f"the records of {day_name(batch.day)} are queued again"
+            )
+        return messages
+
+    def remove(self, batches: Iterable[Batch]) -> None:
+        for batch in batches:
+            batch.path.unlink(missing_ok=True)
+        disk.sync(self.path)

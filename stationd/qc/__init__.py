@@ -1,0 +1,1 @@
+"""Quality: BSRN labels, further tests, alarms, and valid days."""

@@ -1,0 +1,72 @@
+"""The journal as the recorder sees it: layers of rows, as they stood at one moment."""
+
+from functools import cached_property
+
+import numpy as np
+
+from drivers.rows import Rows
+from stationd import disk
+from stationd.acquire import journal
+from stationd.acquire.journal import Content, Segment
+from stationd.archive.layers import MONOTONIC, Layer, Origin, merge_scans
+from stationd.folder import Folder
+from stationd.times import HOUR, MILLISECOND
+
+
+class Journaled:
+    """Make it and use it with the folder's lock held."""
+
+    def __init__(self, folder: Folder) -> None:
+        self._folder = folder
+        self.segments = journal.segments(folder)
+        self._layers: dict[int, Layer | None] = {}
+
+    @cached_property
+    def now(self) -> int | None:
+        """The stamp of the last scan. Intervals close by this, not by anyone's clock."""
+        newest = next((layer for segment in reversed(self.segments) if (layer := self.layer(segment))), None)
+        return int(newest.rows.time[-1]) if newest else None
+
+    def layer(self, segment: Segment) -> Layer | None:
+        """None for a segment with no scans."""
+        if segment.number not in self._layers:
+            self._layers[segment.number] = _as_layer(self._read(segment))
+        return self._layers[segment.number]
+
+    def layers(self, start: int, end: int) -> list[Layer]:
+        """Those that may hold scans in (start, end]."""
+        inside = (s for s in self.segments if s.hour * HOUR < end and (s.hour + 1) * HOUR > start)
+        return [layer for segment in inside if (layer := self.layer(segment))]
+
+    def release(self, segment: Segment) -> None:
+        """Free the memory of a segment that is dealt with."""
+        if segment != self.segments[-1]:
+            self._layers.pop(segment.number, None)
+
+    def _read(self, segment: Segment) -> Content:
+        try:
+            content = journal.read(segment.path)
+            # Synced after reading: a power cut must not take back a scan that a published record was made of.
+            disk.sync(segment.path)
+        except FileNotFoundError:  # an empty one, which the writer withdrew
+            return Content(None, [], 0)
+        if (
+            content.bad_lines and segment != self.segments[-1]
+        ):  # the last may be in use, and has its turn later
+            salvage = b"".join(map(disk.seal, [content.header, *content.scans])) if content.scans else None
+            outcome = f"{len(content.scans)} scans are saved"
+            self._folder.set_aside(
+                segment.path, f"{content.bad_lines} lines are unreadable", outcome, salvage
+            )
+        return content
+
+
+def _as_layer(content: Content) -> Layer | None:
+    header = content.header
+    if header is None or not content.scans:
+        return None
+    table = np.ascontiguousarray(np.array(content.scans, np.float64).T)  # null becomes NaN
+    values = dict(zip((MONOTONIC, *header.sources), table[1:], strict=True))
+    origin: Origin = "live" if header.synced else "behind" if header.behind else "unsynced"
+    rows = Rows(table[0].astype(np.int64) * MILLISECOND, values, header.scan_ns)
+    return Layer(origin, merge_scans([rows]), header.boot)

@@ -1,0 +1,140 @@
+"""The one recorder: it keeps rows, and derives a day's records from all the rows that the station has."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from drivers.rows import Mask, Rows, Times
+from stationd.archive import columns, layers, logbook, scans
+from stationd.archive.columns import Columns
+from stationd.archive.layers import Layer, Origin
+from stationd.archive.query import last_meta
+from stationd.config import Setup
+from stationd.folder import Folder
+from stationd.publish.outbox import Outbox
+from stationd.records.intervals import Intervals, plan
+from stationd.records.journaled import Journaled
+from stationd.records.make import occupied
+from stationd.records.revising import Revised, revise
+from stationd.records.store import Store
+from stationd.times import DAY, HOUR
+
+Span = tuple[int, int]  # (start, end]
+
+
+@dataclass
+class Kept:
+    """What became of rows handed to the recorder."""
+
+    spans: dict[int, Span] = field(default_factory=dict)  # of their anchors, by day
+    duplicates: int = 0  # the same was there already
+    conflicts: list[int] = field(default_factory=list)  # stamps at which another value was there, and stays
+
+
+class Recorder:
+    def __init__(self, data: Path | str, setup: Setup, outbox: str | None = None) -> None:
+        """With the name of an `outbox`, new and revised records are queued in it."""
+        self.setup = setup
+        self.folder = Folder(data, setup.site.id)
+        self.store = Store(self.folder, Outbox(self.folder, outbox) if outbox else None)
+
+    def adopt(self, moved: bool = False) -> None:
+        """Make these the station's settings. Another site is refused, unless the station has `moved`."""
+        with self.folder.lock():
+            if not moved:
+                self.folder.check_site(self.setup.site, last_meta(self.folder))
+            if self.folder.recall("meta") != self.setup.meta:
+                self.folder.remember("meta", self.setup.meta)
+
+    def keep(self, rows: Rows, origin: Origin = "file", overwrite: bool = False) -> Kept:
+        """Store rows, once for each source and time, and leave their days marked to be derived."""
+        kept = Kept()
+        for day, part in layers.by_day(rows):
+            with self.folder.lock():
+                self._keep(day, Layer(origin, part), overwrite, kept, mark=True)
+        return kept
+
+    def take(
+        self, rows: Rows, origin: Origin = "file", overwrite: bool = False
+    ) -> tuple[Kept, list[Revised]]:
+        """Store rows, and derive the records that they fall in."""
+        kept, revised = Kept(), []
+        for day, part in layers.by_day(rows):
+            with self.folder.lock():
+                path, layer = self._keep(day, Layer(origin, part), overwrite, kept)
+                others = (self.store.layer(other) for other in scans.paths(self.folder, day) if other != path)
+                stored = [layer, *filter(None, others)]
+                revised.append(self._derive(day, stored, kept.spans[day], Journaled(self.folder)))
+        return kept, revised
+
+    def _keep(
+        self, day: int, new: Layer, overwrite: bool, kept: Kept, mark: bool = False
+    ) -> tuple[Path, Layer]:
+        path = scans.path_of(self.folder, day, new)
+        stored = self.store.layer(path)
+        merge = layers.merge(stored.rows if stored else None, new.rows, overwrite)
+        layer = new._replace(rows=merge.rows)
+        if merge.changed:
+            if mark:
+                self.folder.ask("derive", day)
+            scans.save(self.folder, day, layer)
+        anchor = new.rows.anchor
+        kept.spans[day] = int(anchor.min()) - 1, int(anchor.max())
+        kept.duplicates += merge.duplicates
+        kept.conflicts += merge.conflicts.tolist()
+        return path, layer
+
+    def derive(
+        self, day: int, span: Span | None = None, *, dry_run: bool = False, journaled: Journaled | None = None
+    ) -> Revised:
+        """Make the day's records, or those that overlap `span`, and archive the new and the changed."""
+        with self.folder.lock():
+            revised = self._derive(
+                day, self.store.layers(day), span, journaled or Journaled(self.folder), dry_run
+            )
+            if span is None and not dry_run:
+                self.folder.done("derive", day)
+                self.folder.done("vacated", day)
+            return revised
+
+    def _derive(
+        self,
+        day: int,
+        stored: Sequence[Layer],
+        span: Span | None,
+        journaled: Journaled,
+        dry_run: bool = False,
+    ) -> Revised:
+        archived = self.store.load(day)
+        existing = Intervals(archived.records["time"], columns.lengths(archived.records))
+        start, end = span or (day * DAY, (day + 1) * DAY)
+        reach = int(np.max(existing.lengths, initial=self.setup.record))
+        live = journaled.layers(max(start - reach + 1, day * DAY), min(end + reach - 1, (day + 1) * DAY))
+        found = layers.combine([*stored, *live])
+        intervals = plan(found, self.setup.record, existing)
+        wanted = (intervals.ends > start) & (intervals.starts < end)
+        now = journaled.now if live else None
+        if now is not None:
+            unfinished = is_open(intervals.ends, now, self.setup.record) & occupied(live, intervals)
+            wanted &= ~unfinished | np.isin(intervals.ends, existing.ends)
+        revised = revise(
+            self.setup,
+            found,
+            intervals.take(wanted),
+            archived.records,
+            logbook.entries(self.folder),
+            0 if dry_run else self.store.first_revision(day),
+            vacated=span is None and day in self.folder.asked("vacated"),
+        )
+        written = revised.new | revised.changed
+        if written.any() and not dry_run:
+            changes: Columns = columns.take(revised.records, written)
+            self.store.commit(day, archived, changes, {self.setup.digest: self.setup.meta}, now)
+        return revised
+
+
+def is_open(ends: Times, now: int, length: int) -> Mask:
+    """Intervals that more scans may join. One far ahead was left by a clock that has since gone back."""
+    return (ends > now) & (ends <= now + length + HOUR)
