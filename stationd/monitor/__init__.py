@@ -1,0 +1,1 @@
+"""Looking at stations: reports, the hub and the web page."""
