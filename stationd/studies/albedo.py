@@ -1,0 +1,97 @@
+"""The ground's albedo, and how it changes with the sun's zenith (after Hernández Yáñez 2019)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.polynomial import Polynomial
+from pvlib.irradiance import erbs
+
+from stationd.config.site import Site
+from stationd.errors import InputError
+from stationd.studies.arrays import Floats
+from stationd.studies.daylight import screened, values, with_three_components
+from stationd.studies.sky.all_weather import sky_clearness
+
+DIMMEST = 50.0  # W/m² of GHI; below it the sensors' offsets rule the ratio
+CLEAR_SKY = 2.8  # Perez's ε
+DEGREES = {"clear": 4, "cloudy": 1}
+_RECORDS_A_TERM = 10
+_ZENITH_A_DEGREE = 10  # a polynomial's degree needs this much range of zenith
+
+
+@dataclass(frozen=True)
+class ZenithFit:
+    """albedo = c0 + c1 Z + c2 Z² ..., with Z in degrees between `zenith_from` and `zenith_to`."""
+
+    records: int
+    mean: float
+    coefficients: list[float]
+    rmse: float
+    zenith_from: float
+    zenith_to: float
+
+    def __call__(self, zenith: Floats) -> Floats:
+        """NaN outside the fitted range."""
+        inside = (zenith >= self.zenith_from) & (zenith <= self.zenith_to)
+        return np.where(inside, Polynomial(self.coefficients)(zenith), np.nan)
+
+
+@dataclass(frozen=True)
+class Albedo:
+    """`weighted` is Σ reflected / Σ GHI, the one to use for energy."""
+
+    points: pd.DataFrame  # albedo, zenith, sky
+    mean: float
+    median: float
+    weighted: float
+    fits: dict[str, ZenithFit]
+    sky_estimated: bool  # the kind of sky comes from GHI alone
+
+
+def ratios(reflected: pd.Series, ghi: pd.Series) -> pd.Series:
+    """Reflected over global irradiance; NaN in dim light, and outside 0 to 1."""
+    ratio = reflected / ghi.where(ghi >= DIMMEST)
+    return ratio.where(ratio.between(0, 1))
+
+
+def albedo(records: pd.DataFrame, site: Site, reflected: str = "gri") -> Albedo:
+    """Over screened records. A sky is `clear` when Perez's ε exceeds 2.8, and otherwise `cloudy`."""
+    sky = screened(records, site)
+    sky = sky.assign(albedo=ratios(values(records, reflected).reindex(sky.index), sky["ghi"]))
+    sky = sky.dropna(subset="albedo")
+    if sky.empty:
+        raise InputError(
+            f"no screened record has a GHI of {DIMMEST:g} W/m² or more and a usable, smaller {reflected}. "
+            "Choose a longer period, and check that the two sensors are not swapped"
+        )
+    estimated = "dhi" not in sky and "dni" not in sky
+    if estimated:
+        split = erbs(sky["ghi"], sky["zenith"], sky["date"].dt.dayofyear)
+        parts = sky.assign(dni=split["dni"], dhi=split["dhi"])
+    else:
+        parts = with_three_components(sky)
+    clear = pd.Series(sky_clearness(parts) > CLEAR_SKY, parts.index)
+    points = sky[["albedo", "zenith"]].assign(sky=clear.map({True: "clear", False: "cloudy"}))
+    return Albedo(
+        points=points,
+        mean=float(sky["albedo"].mean()),
+        median=float(sky["albedo"].median()),
+        weighted=float(np.average(sky["albedo"], weights=sky["ghi"] * sky["seconds"])),
+        fits={kind: _fit(some, DEGREES[kind]) for kind, some in points.groupby("sky")},
+        sky_estimated=estimated,
+    )
+
+
+def _fit(points: pd.DataFrame, degree: int) -> ZenithFit:
+    zenith, measured = points["zenith"].to_numpy(), points["albedo"].to_numpy()
+    degree = min(degree, int(np.ptp(zenith) // _ZENITH_A_DEGREE), len(points) // _RECORDS_A_TERM - 1)
+    curve = Polynomial.fit(zenith, measured, degree).convert() if degree > 0 else Polynomial(measured.mean())
+    return ZenithFit(
+        records=len(points),
+        mean=float(measured.mean()),
+        coefficients=curve.coef.tolist(),
+        rmse=float(np.sqrt(np.mean((curve(zenith) - measured) ** 2))),
+        zenith_from=float(zenith.min()),
+        zenith_to=float(zenith.max()),
+    )

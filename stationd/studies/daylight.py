@@ -1,0 +1,114 @@
+"""A station's records made ready for a study: the sun at each, the Chillán screening, and daily totals.
+
+Records are a DataFrame indexed by the end of each interval (UTC, if it has no zone), as `stationd.read` gives
+them. A NaN is a value not to be used. Without an `interval` column, the commonest spacing is taken.
+"""
+
+import numpy as np
+import pandas as pd
+
+from stationd.config.site import Site
+from stationd.errors import InputError
+from stationd.studies.clearness import DARK, SOLAR_CONSTANT, day_class, extraterrestrial
+from stationd.sun import position
+
+LOWEST_SUN = 5.0  # degrees
+CLASSED_COVERAGE = 0.7
+TOTALLED_COVERAGE = 0.9
+_LEFT_OUT = r"(?:^|,)\s*(?:maintenance|superseded)\s*(?:,|$)"
+
+
+def values(records: pd.DataFrame, channel: str) -> pd.Series:
+    """A channel's values, NaN where they are infinite or flagged `maintenance` or `superseded`."""
+    if channel not in records:
+        raise InputError(f"the records have no {channel!r}, which this study needs")
+    column = records[channel].astype(float)
+    if (flags := records.get(f"{channel}_flags")) is not None:
+        column = column.mask(flags.astype("string").fillna("").str.contains(_LEFT_OUT).astype(bool))
+    return column.where(np.isfinite(column))
+
+
+def sun_at(records: pd.DataFrame, site: Site) -> pd.DataFrame:
+    """At each record's middle: `zenith` and `azimuth` in degrees, `dni_extra` and `ghi_extra` in W/m²,
+    and the local `date`; with the record's length in `seconds`."""
+    end = pd.DatetimeIndex(records.index).as_unit("ns").asi8
+    if "interval" in records:
+        seconds = records["interval"].to_numpy(dtype=float)
+    elif len(spacings := np.diff(np.unique(end))):
+        seconds = np.full(len(end), pd.Series(spacings).mode()[0] / 1e9)
+    else:
+        raise InputError("there are too few records to tell their interval")
+    middle = end - (seconds * 5e8).astype(np.int64)
+    sun = position(site, middle, SOLAR_CONSTANT)
+    columns = {
+        "zenith": sun.zenith,
+        "azimuth": sun.azimuth,
+        "dni_extra": sun.extra,
+        "ghi_extra": sun.extra * sun.mu,
+        "date": pd.to_datetime(middle + site.offset).normalize(),
+        "seconds": seconds,
+    }
+    return pd.DataFrame(columns, index=records.index)
+
+
+def screened(records: pd.DataFrame, site: Site) -> pd.DataFrame:
+    """The records that pass the Chillán screening, with the sun, `kind` of day, and the components measured.
+
+    The sun stands above 5°, 0 < GHI < Sa μ, and DHI ≤ GHI (Hernández Yáñez 2019).
+    """
+    sky = sun_at(records, site)
+    sky["ghi"] = values(records, "ghi")
+    sky["kind"] = _daily(sky, site)["kind"].reindex(sky["date"]).to_numpy()
+    for name in ("dhi", "dni"):
+        if name in records and (component := values(records, name)).notna().any():
+            sky[name] = component.clip(lower=0)
+    passes = (sky["zenith"] < 90 - LOWEST_SUN) & (sky["ghi"] > 0) & (sky["ghi"] < sky["ghi_extra"])
+    if "dhi" in sky:
+        passes &= ~(sky["dhi"] > sky["ghi"])
+    return sky[passes]
+
+
+def with_three_components(sky: pd.DataFrame) -> pd.DataFrame:
+    """Screened records with all of GHI, DNI and DHI. One that the station lacks follows from closure."""
+    mu = np.cos(np.radians(sky["zenith"]))
+    if "dhi" not in sky and "dni" not in sky:
+        raise InputError("this study needs `dhi` or `dni` beside `ghi`, and neither has a usable record")
+    if "dni" not in sky:
+        sky = sky.assign(dni=(sky["ghi"] - sky["dhi"]) / mu)
+    elif "dhi" not in sky:
+        sky = sky.assign(dhi=(sky["ghi"] - sky["dni"] * mu).clip(lower=0))
+    return sky.dropna(subset=["dni", "dhi"])
+
+
+def daily(records: pd.DataFrame, site: Site) -> pd.DataFrame:
+    """By local date: `ghi` in kWh/m², `kt`, the `kind` of day, and `coverage`.
+
+    Coverage is the share of the day's extraterrestrial irradiation that falls in records with a GHI, so a
+    gap at noon counts for more than one at dawn. Gaps take the clearness of the rest of the day. With
+    coverage under 0.7 a day has no `kt` or `kind`, and under 0.9 no `ghi`.
+    """
+    return _daily(sun_at(records, site).assign(ghi=values(records, "ghi")), site)
+
+
+def _daily(sky: pd.DataFrame, site: Site) -> pd.DataFrame:
+    dates = pd.DatetimeIndex(sky["date"].unique(), name="date").sort_values()
+    lit = sky[sky["ghi"].notna() & (sky["zenith"] < 93)]  # twilight counts; a thermopile's night does not
+    energy = lit[["ghi", "ghi_extra"]].clip(lower=0).mul(lit["seconds"], axis=0)
+    measured = energy.groupby(lit["date"]).sum().reindex(dates, fill_value=0)
+    whole = _whole_days(dates, max([600, *sky["seconds"].mode()]), site)
+    coverage = (measured["ghi_extra"] / whole).clip(upper=1).where(whole > 0, 1.0)
+    ghi = measured["ghi"] / 3.6e6 / coverage.where(coverage >= CLASSED_COVERAGE)
+    h0 = extraterrestrial(dates, site.latitude)
+    kt = ghi / np.where(h0 < DARK, np.nan, h0)
+    total = ghi.where(coverage >= TOTALLED_COVERAGE)
+    return pd.DataFrame({"ghi": total, "kt": kt, "kind": day_class(kt), "coverage": coverage})
+
+
+def _whole_days(dates: pd.DatetimeIndex, seconds: float, site: Site) -> pd.Series:
+    """Extraterrestrial J/m² of each day, summed as a full day of records would sum it."""
+    step = int(seconds * 1e9)
+    midnight = dates.as_unit("ns").asi8 - site.offset
+    first = -((step // 2 - midnight) // step) * step + step // 2  # records are aligned on UTC
+    middles = first[:, None] + np.arange(max(round(86400 / seconds), 1)) * step
+    sun = position(site, middles.ravel(), SOLAR_CONSTANT)
+    return pd.Series((sun.extra * sun.mu).reshape(middles.shape).sum(axis=1) * seconds, dates)

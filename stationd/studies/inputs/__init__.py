@@ -1,0 +1,1 @@
+"""From files and archives to the DataFrames that the studies take."""

@@ -1,0 +1,125 @@
+"""Files of daily global irradiation: NASA POWER's, or any table with a date and a value."""
+
+import re
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from drivers.files import Column, Options, Problems, Table, open_table
+from drivers.files.source import decode, first_bytes, wide_encoding
+from drivers.files.table import Block
+from drivers.files.words import BRACKETS, fold, words
+from stationd.errors import InputError
+from stationd.studies.inputs.dates import rows_by_date
+
+# To kWh/m² a day. W/m² is the mean over 24 hours.
+UNITS = {"kWh/m2": 1.0, "Wh/m2": 1e-3, "MJ/m2": 1 / 3.6, "kJ/m2": 1 / 3600, "J/cm2": 1 / 360, "W/m2": 0.024}
+POWER_COLUMN = "allsky_sfc_sw_dwn"
+_UNIT = re.compile(r"(?<![a-z])(kwh|wh|mj|kj|j|w)r? ?(?:per )?(c?m) ?2(?!\d)")
+_NUMBER = r"\W*?([-+−]?\d+(?:[.,]\d+)?)"
+
+
+@dataclass(frozen=True)
+class Daily:
+    """`ghi` is in kWh/m² a day, by date, in order, without the missing days."""
+
+    ghi: pd.Series
+    format: str
+    latitude: float | None = None
+    longitude: float | None = None
+    notes: list[str] = field(default_factory=list)  # damage, and choices made for the user
+
+
+def read_daily(
+    path: Path, options: Options | None = None, *, column: str | None = None, unit: str | None = None
+) -> Daily:
+    """Without a `unit` (a key of UNITS) it is the one that the file states, or else kWh/m²."""
+    table = open_table(path, options)
+    chosen = _column(table, column)
+    power = fold(chosen.name) == POWER_COLUMN
+    title = _title(path) if power else ""
+    described = re.search(rf"{POWER_COLUMN}[^\n]*\(([^()\n]*)\)", title)
+    stated = described[1] if described else chosen.unit
+    unit = unit or _unit_in(stated) or _unit_in(chosen.name)
+    if unit is None and stated not in ("", "-"):
+        raise InputError(
+            f"{path}: {chosen.name!r} is in {stated!r}, which is no unit of daily irradiation that is known. "
+            f"Give --unit ({', '.join(UNITS)}), or another --column"
+        )
+    problems = Problems()
+    rows = rows_by_date(table, chosen.name, problems)
+    ghi = _series(path, rows, chosen.name) * UNITS[unit or "kWh/m2"]
+    notes = [*table.facts.notes, *map(str, problems)]
+    if unit not in (None, "kWh/m2"):
+        notes.append(f"{chosen.name!r} is converted from {unit} to kWh/m² a day")
+    site = table.facts.site or (_angle(title, "latitude", 90), _angle(title, "longitude", 180))
+    kind = "NASA POWER" if power else table.facts.format
+    return Daily(ghi[ghi >= 0] if power else ghi, kind, site[0], site[1], [f"{path}: {n}" for n in notes])
+
+
+def _column(table: Table, wanted: str | None) -> Column:
+    def bare(column: Column) -> str:
+        return fold(BRACKETS.sub("", column.name))
+
+    if wanted is not None:
+        choices = [[c for c in table.columns if fold(wanted) in (fold(c.name), bare(c))]]
+    else:
+        choices = [
+            [c for c in table.columns if bare(c) in ("ghi", POWER_COLUMN)],
+            [c for c in table.columns if {"ghi", "global"} & set(words(c.name))],
+            # A POWER file's one column may well be a temperature.
+            table.columns if "nasa/power" not in _title(table.path) else [],
+        ]
+    if found := next((each for each in choices if len(each) == 1), None):
+        return found[0]
+    names = ", ".join(repr(c.name[:40]) for c in table.columns[:50]) or "none but the date"
+    fault = f"no column is named {wanted!r}" if wanted else "no one column is `ghi` or ALLSKY_SFC_SW_DWN"
+    raise InputError(
+        f"{table.path}: {fault}. Name the global irradiation with --column; the file has {names}"
+    )
+
+
+def _title(path: Path) -> str:
+    start = first_bytes(path)
+    wide = wide_encoding(start)
+    text = start.decode(wide, errors="replace") if wide else decode(start)
+    return "\n".join(map(fold, text.splitlines()[:100]))
+
+
+def _unit_in(text: str) -> str | None:
+    """`kW-hr/m^2/day`, `MJ m-2` and `ghi_wh_m2` all state one."""
+    spelt = re.sub(r"w (?=hr?\b)", "w", " ".join(re.findall(r"[a-z]+\d*|\d+", fold(text))))
+    match = _UNIT.search(spelt)
+    return next((unit for unit in UNITS if match and unit.lower() == f"{match[1]}/{match[2]}2"), None)
+
+
+def _angle(title: str, name: str, limit: float) -> float | None:
+    match = re.search(rf"location.*?{name}{_NUMBER}", title)
+    angle = float(match[1].replace(",", ".").replace("−", "-")) if match else np.nan
+    return angle if abs(angle) <= limit else None
+
+
+def _series(path: Path, rows: Block, name: str) -> pd.Series:
+    rows = rows.take(np.isfinite(rows.values[name]))
+    if not len(rows):
+        raise InputError(f"{path}: no row has both a date and a number under {name!r}")
+    rows = rows.take(np.argsort(rows.time, kind="stable"))
+    dates, values = rows.time.astype("datetime64[D]"), rows.values[name]
+    again = dates[1:] == dates[:-1]
+    for at in np.flatnonzero(again & (values[1:] != values[:-1]))[:1]:
+        raise InputError(
+            f"{path}, lines {rows.lines[at]} and {rows.lines[at + 1]}: {dates[at]} has two values, "
+            f"{values[at]:g} and {values[at + 1]:g}. Keep one row a day, for one site. For finer data, "
+            "make an archive with `stationd replay` and give its folder"
+        )
+    index = pd.DatetimeIndex(dates.astype("datetime64[s]"), name="date")
+    return pd.Series(values, index, name="ghi")[np.append(True, ~again)]
+
+
+def daily_csv(ghi: pd.Series) -> bytes:
+    """`date,ghi`, to 0.1 Wh/m²."""
+    dates = np.datetime_as_string(ghi.index.to_numpy(), "D").tolist()
+    rows = (f"{date},{value:.4f}\n" for date, value in zip(dates, ghi.tolist(), strict=True))
+    return ("date,ghi\n" + "".join(rows)).encode()

@@ -1,0 +1,1 @@
+"""Sky models: irradiance on tilted planes from the horizontal components."""

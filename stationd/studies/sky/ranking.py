@@ -1,0 +1,112 @@
+"""Rank the sky models against measured planes, and map irradiation by tilt and azimuth."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from pvlib.atmosphere import get_relative_airmass
+
+from stationd.config.site import Site
+from stationd.errors import InputError
+from stationd.studies.agreement import Agreement, agreement
+from stationd.studies.albedo import ratios
+from stationd.studies.clearness import DAY_CLASSES
+from stationd.studies.daylight import screened, values, with_three_components
+from stationd.studies.sky.all_weather import RINGS, Plane, all_weather
+from stationd.studies.sky.models import MODELS, poa_global
+
+USUAL_ALBEDO = 0.2
+TILTS = range(0, 91, 10)
+AZIMUTHS = range(0, 360, 15)
+
+
+@dataclass(frozen=True)
+class Ranking:
+    """Scores have a row for each `kind` of day ("all" first) and `model`, best first by nRMSE."""
+
+    sky: pd.DataFrame  # the screened records, with the albedo used
+    measured: pd.DataFrame  # a column a channel
+    modelled: dict[str, pd.DataFrame]  # the same, by model
+    overall: pd.DataFrame  # the channels pooled
+    channels: dict[str, pd.DataFrame]
+    albedo_source: str  # measured, given or default
+    invalid_skies: int  # records in which Perez 1990 stood in for the all-weather model
+
+    @property
+    def best(self) -> str:
+        return str(self.overall["model"].iloc[0])
+
+
+def rank(
+    records: pd.DataFrame,
+    site: Site,
+    planes: Mapping[str, Plane],
+    *,
+    albedo: float | None = None,
+    rings: int = RINGS,
+) -> Ranking:
+    """Score each model's global irradiance against the channels in `planes`, over screened records.
+
+    Unless `albedo` is given, it is measured by the column `gri` or `albedo`, or else 0.2.
+    """
+    sky = with_three_components(screened(records, site))
+    measured = pd.DataFrame({name: values(records, name) for name in planes}).reindex(sky.index)
+    if not measured.notna().any(axis=None):
+        raise InputError(
+            f"no screened record has usable horizontal components and a value of {' or '.join(planes)}. "
+            "Choose a longer period, and check the records' labels"
+        )
+    ground, source = (albedo, "given") if albedo is not None else _albedo(records, sky)
+    sky = sky.assign(albedo=ground, airmass=get_relative_airmass(sky["zenith"]))
+    surfaces = list(planes.values())
+    modelled = {
+        model: pd.DataFrame(poa_global(model, sky, surfaces, rings), sky.index, list(planes))
+        for model in MODELS
+    }
+    return Ranking(
+        sky=sky,
+        measured=measured,
+        modelled=modelled,
+        overall=_scores(modelled, measured, sky["kind"]),
+        channels={name: _scores(modelled, measured[[name]], sky["kind"]) for name in planes},
+        albedo_source=source,
+        invalid_skies=int(np.isnan(all_weather(sky, surfaces[:1], rings)).sum()),
+    )
+
+
+def irradiation_map(sky: pd.DataFrame, model: str, rings: int = RINGS) -> pd.DataFrame:
+    """kWh/m² over a ranking's `sky`: a row for each tilt, and a column for each azimuth."""
+    planes = [Plane(tilt, azimuth) for tilt in TILTS for azimuth in AZIMUTHS]
+    total = np.zeros(len(planes))
+    for start in range(0, len(sky), 20_000):  # bounds the memory
+        some = sky.iloc[start : start + 20_000]
+        total += some["seconds"].to_numpy() @ poa_global(model, some, planes, rings) / 3.6e6
+    tilts, azimuths = pd.Index(TILTS, name="tilt"), pd.Index(AZIMUTHS, name="azimuth")
+    return pd.DataFrame(total.reshape(len(tilts), -1), tilts, azimuths)
+
+
+def _albedo(records: pd.DataFrame, sky: pd.DataFrame) -> tuple[pd.Series | float, str]:
+    """A record that has no albedo takes its day's median, or else the period's."""
+    found = pd.Series(np.nan, sky.index)
+    if "gri" in records:
+        found = ratios(values(records, "gri").reindex(sky.index), sky["ghi"])
+    if "albedo" in records:
+        found = found.fillna(values(records, "albedo").where(lambda ratio: ratio.between(0, 1)))
+    if found.isna().all():
+        return USUAL_ALBEDO, "default"
+    return found.fillna(found.groupby(sky["date"]).transform("median")).fillna(found.median()), "measured"
+
+
+def _scores(modelled: dict[str, pd.DataFrame], measured: pd.DataFrame, kinds: pd.Series) -> pd.DataFrame:
+    rows = []
+    for kind in ("all", *DAY_CLASSES):
+        these = (kinds == kind).to_numpy() | (kind == "all")
+        truth = measured[these].to_numpy().ravel()
+        scores = {
+            model: agreement(planes.loc[these, measured.columns].to_numpy().ravel(), truth)
+            for model, planes in modelled.items()
+        }
+        ranked = sorted(scores.items(), key=lambda item: item[1].nrmse)
+        rows += [(kind, model, *score) for model, score in ranked if score.records]
+    return pd.DataFrame(rows, columns=["kind", "model", *Agreement._fields])

@@ -1,0 +1,1 @@
+"""Synthetic years of daily irradiation, their scores, and sizing an off-grid supply with them."""

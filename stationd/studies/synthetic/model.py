@@ -1,0 +1,137 @@
+"""A fitted generator with its site: fit it, save it, load it, and draw years from it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Annotated, Literal
+
+import msgspec
+import numpy as np
+import pandas as pd
+from msgspec import Meta, Struct
+
+from stationd.errors import InputError
+from stationd.studies.clearness import DARK, extraterrestrial
+from stationd.studies.synthetic.bendt import Bendt
+from stationd.studies.synthetic.curves import Clearness
+from stationd.studies.synthetic.days import whole_years
+from stationd.studies.synthetic.gaussian import Gaussian
+from stationd.studies.synthetic.markov import Markov
+from stationd.studies.synthetic.screening import Record
+
+METHODS = ("bendt", "markov", "gaussian")
+FIRST_YEAR = 2001
+MOST_YEARS = 5000
+TARGET_RANGE = (0.10, 0.85)
+
+
+class Model(Struct, frozen=True, kw_only=True):
+    format: Literal[1] = 1
+    latitude: Annotated[float, Meta(ge=-90, le=90)]
+    clearness: Annotated[list[Annotated[float, Meta(gt=0, lt=1)]], Meta(min_length=12, max_length=12)]
+    generator: Bendt | Markov | Gaussian
+
+    @property
+    def method(self) -> str:
+        return type(self.generator).__name__.lower()
+
+    def to_json(self) -> bytes:
+        return msgspec.json.encode(self) + b"\n"
+
+    @staticmethod
+    def from_json(text: bytes | str) -> "Model":
+        try:
+            return msgspec.json.decode(text, type=Model)
+        except (msgspec.DecodeError, UnicodeDecodeError) as error:
+            raise InputError(f"not a model that --save-model wrote ({error}). Fit it again") from None
+
+    def at_site(self, latitude: float | None = None, clearness: Sequence[float] | None = None) -> "Model":
+        """The same generator, for another latitude or other monthly targets."""
+        latitude = self.latitude if latitude is None else latitude
+        targets = self.clearness if clearness is None else _checked(clearness, latitude)
+        return Model(latitude=latitude, clearness=targets, generator=self.generator)
+
+
+@dataclass(frozen=True)
+class Synthetic:
+    """Daily `ghi` in kWh/m², each calendar month's clearness in it, and the generator's own figures."""
+
+    ghi: pd.Series
+    clearness: list[float]
+    details: dict[str, float]
+
+
+def fit(record: Record, method: str, *, order: int | None = None, rescale: bool = True) -> Model:
+    """Fit a generator. `order` is the Gaussian filter's, and `rescale` is for the Bendt curves.
+
+    The targets are the measured monthly clearness, interpolated for a month that has none.
+    """
+    generator: Bendt | Markov | Gaussian
+    if method == "bendt":
+        generator = Bendt.fit(record, rescale)
+    elif method == "markov":
+        generator = Markov.fit(record)
+    elif method == "gaussian":
+        generator = Gaussian.fit(record, order)
+    else:
+        raise InputError(f"there is no method {method!r}: choose from {', '.join(METHODS)}")
+    return Model(latitude=record.latitude, clearness=_filled(record.monthly_clearness()), generator=generator)
+
+
+def from_monthly_means(clearness: Sequence[float], latitude: float, method: str) -> Model:
+    """A model for a site with no daily record, from Bendt's analytic curves and a usual persistence."""
+    if method not in ("bendt", "gaussian"):
+        raise InputError(
+            f"the {method} method learns from daily values: give a record or a model of a like climate, "
+            "or use --method gaussian or bendt"
+        )
+    targets = _checked(clearness, latitude)
+    generator = Bendt.analytic(targets) if method == "bendt" else Gaussian.analytic(targets)
+    return Model(latitude=latitude, clearness=targets, generator=generator)
+
+
+def clearness_of(monthly_ghi: Sequence[float], latitude: float) -> list[float]:
+    """Twelve Km from each month's mean daily irradiation in kWh/m². NaN for a month without sun."""
+    h0 = _common_year(latitude)
+    means = h0.groupby(h0.index.month).mean()
+    return list(np.asarray(monthly_ghi) / means.where(means.index.isin(months_with_sun(latitude))))
+
+
+def months_with_sun(latitude: float) -> list[int]:
+    h0 = _common_year(latitude)
+    return list(h0.index.month[h0 >= DARK].unique())
+
+
+def generate(model: Model, years: int, seed: int = 0) -> Synthetic:
+    """Whole calendar years from 2001 on. One model, length and seed give one result."""
+    if not 1 <= years <= MOST_YEARS:
+        raise InputError(f"cannot make {years} years: ask for 1 to {MOST_YEARS}")
+    days = whole_years(FIRST_YEAR, FIRST_YEAR + years - 1)
+    h0 = pd.Series(extraterrestrial(days, model.latitude), days)
+    kt, details = model.generator.generate(h0, model.clearness, np.random.default_rng(seed))
+    ghi = (kt * h0).rename("ghi")
+    clearness = ghi.groupby(days.month).sum() / h0.groupby(days.month).sum()
+    return Synthetic(ghi, clearness.tolist(), details)
+
+
+def _common_year(latitude: float) -> pd.Series:
+    days = whole_years(FIRST_YEAR, FIRST_YEAR)
+    return pd.Series(extraterrestrial(days, latitude), days)
+
+
+def _filled(clearness: pd.Series) -> list[Clearness]:
+    filled = np.interp(range(1, 13), clearness.index, clearness, period=12)
+    return [float(km) for km in filled.clip(0.001, 0.999)]
+
+
+def _checked(clearness: Sequence[float], latitude: float) -> list[Clearness]:
+    if len(clearness) != 12:
+        raise InputError(f"monthly targets are twelve values, January to December, not {len(clearness)}")
+    lit = pd.Series(clearness, index=range(1, 13))[months_with_sun(latitude)]
+    low, high = TARGET_RANGE
+    for month, km in lit.items():
+        if not low <= km <= high:
+            raise InputError(
+                f"month {month} has a clearness of {km:.2f} at latitude {latitude:g}, outside {low} to "
+                f"{high}. Check the latitude's sign, and that irradiation is a daily mean in kWh/m²"
+            )
+    return _filled(lit)
