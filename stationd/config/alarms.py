@@ -1,7 +1,92 @@
-"""[alarms]: when to raise them, and whom to tell."""
+"""[alarms]: when to raise them, and whom to tell. The webhook's URL is a secret, and stays out of every message."""
 
-from stationd.config.tables import Table
+import os
+from pathlib import Path
+from typing import Annotated
+from urllib.parse import urlsplit
+
+from msgspec import Meta
+
+from stationd.config.tables import Table, parsed, suggest
+from stationd.errors import InputError
+from stationd.times import HOUR, parse_duration
+
+KINDS = (
+    "no_data",
+    "stuck",
+    "tracker_off",
+    "closure",
+    "night_offset",
+    "clock_shift",
+    "drift",
+    "low_supply",
+    "day_at_risk",
+)
+"""Those that records raise. The daemon and the hub have kinds of their own."""
+
+LOW_SUPPLY = 11.5  # V: a 12 V lead-acid battery that is nearly flat
+
+
+def check_url(url: str) -> str:
+    try:
+        parts = urlsplit(url)
+        plain = url.isascii() and url.isprintable() and " " not in url
+        if plain and parts.scheme in ("http", "https") and parts.hostname and parts.port != 0:
+            parts.hostname.encode("idna")  # as the resolver will
+            return url
+    except ValueError:
+        pass
+    raise ValueError('must look like "https://host/path", with no spaces or accents')
 
 
 class Alarms(Table):
     enabled: bool = True
+    ignore: tuple[str, ...] = ()  # a kind, or KIND:CHANNEL
+    after: str = "20min"  # of evidence, before a fault opens an alarm
+    low_supply: float | dict[str, float] = LOW_SUPPLY  # V, for all voltage channels or by channel
+    night_offset: Annotated[float, Meta(gt=0)] = 7.0  # W/m² above zero; twice as much below
+    webhook: str | None = None
+    webhook_file: Path | None = None  # holds the URL
+    webhook_credential: str | None = None  # the name given to systemd's LoadCredential=
+
+    def __post_init__(self) -> None:
+        if parsed("after", parse_duration, self.after) > 12 * HOUR:
+            raise ValueError(f'after: {self.after!r} is over the limit of "12h"')
+        for entry in self.ignore:
+            if (kind := entry.partition(":")[0]) not in KINDS:
+                raise ValueError(f"ignore: {kind!r} is not a kind of alarm; {suggest(kind, KINDS)}")
+        if self.webhook is not None:
+            parsed("webhook", check_url, self.webhook)
+        if sum(given is not None for given in (self.webhook, self.webhook_file, self.webhook_credential)) > 1:
+            raise ValueError("webhook: give only one of `webhook`, `webhook_file` and `webhook_credential`")
+
+    def __repr__(self) -> str:
+        return f"Alarms(enabled={self.enabled}, webhook={self.has_webhook})"
+
+    @property
+    def has_webhook(self) -> bool:
+        return bool(self.webhook or self.webhook_file or self.webhook_credential)
+
+    def wants(self, kind: str, channel: str | None = None) -> bool:
+        return self.enabled and kind not in self.ignore and f"{kind}:{channel}" not in self.ignore
+
+    def supply_level(self, channel: str) -> float:
+        return (
+            self.low_supply.get(channel, LOW_SUPPLY) if isinstance(self.low_supply, dict) else self.low_supply
+        )
+
+    def webhook_url(self) -> str | None:
+        key, path = "webhook_file", self.webhook_file
+        if self.webhook_credential:
+            if not (folder := os.environ.get("CREDENTIALS_DIRECTORY")):
+                cure = f"add LoadCredential={self.webhook_credential}:FILE to the unit"
+                raise InputError(f"alarms.webhook_credential: systemd passed no credentials; {cure}")
+            key, path = "webhook_credential", Path(folder, self.webhook_credential)
+        if path is None:
+            return self.webhook
+        try:
+            return check_url(path.read_text(encoding="utf-8-sig", errors="replace").strip())
+        except OSError as error:
+            raise InputError(f"alarms.{key}: cannot read {path}: {error.strerror}") from None
+        except ValueError as error:
+            raise InputError(f"alarms.{key}: what {path} holds {error}") from None

@@ -1,0 +1,177 @@
+"""A station's alarms: `DATA/alarms/station=ID/`, a JSON file for each month of opening, and one of those still open.
+
+An alarm is known by its kind, channel and opening. Of two versions, the higher revision stands, and at one
+revision the closed one. So versions may come twice, and in any order.
+"""
+
+import json
+import logging
+import re
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import msgspec
+
+from stationd import disk
+from stationd.folder import Folder
+from stationd.formats import FORMAT, Damaged, check_format
+from stationd.times import iso, parse_time
+
+log = logging.getLogger(__name__)
+
+Key = tuple[int, str, str]
+_OPEN = "open"
+
+
+class Alarm(msgspec.Struct, frozen=True):
+    kind: str
+    channel: str | None  # None if it concerns several channels, or the whole station
+    opened: int
+    closed: int | None = None
+    message: str = ""
+    revision: int = 0  # one more each time that revised records change it; closing alone does not count
+    withdrawn: bool = False  # the records, as they now stand, do not raise it
+
+    @property
+    def key(self) -> Key:
+        return self.opened, self.kind, self.channel or ""
+
+    @property
+    def state(self) -> str:
+        return "withdrawn" if self.withdrawn else "open" if self.closed is None else "closed"
+
+    def outranks(self, other: "Alarm") -> bool:
+        return (self.revision, self.state != "open") > (other.revision, other.state != "open")
+
+
+def as_payload(alarm: Alarm) -> dict[str, Any]:
+    return {
+        "kind": alarm.kind,
+        "channel": alarm.channel,
+        "opened": iso(alarm.opened),
+        "closed": None if alarm.closed is None else iso(alarm.closed),
+        "message": alarm.message,
+        "state": alarm.state,
+        "revision": alarm.revision,
+    }
+
+
+def from_payload(content: Mapping[str, Any]) -> Alarm:
+    """Raises ValueError if it is no alarm. Keys that it does not know are passed over."""
+    if not isinstance(content, Mapping):
+        raise ValueError("an alarm must be a JSON object")
+    fields = {"channel": None, **content, "withdrawn": content.get("state") == "withdrawn"}
+    for key in ("opened", "closed"):
+        if (text := content.get(key)) is not None:
+            if not isinstance(text, str):
+                raise ValueError(f"`{key}` must be a time in ISO 8601")
+            fields[key] = parse_time(text)
+    try:
+        return msgspec.convert(fields, Alarm)
+    except msgspec.ValidationError as error:
+        raise ValueError(str(error)) from None
+
+
+def load(
+    folder: Folder, start: int | None = None, end: int | None = None, *, withdrawn: bool = False
+) -> list[Alarm]:
+    """In order of opening; with `start` or `end`, only those that opened in (start, end]. Needs no lock."""
+    first, last = "" if start is None else _month(start), "9" if end is None else _month(end)
+    found = _standing(
+        alarm for name in [*_months(folder), _OPEN] if name == _OPEN or first <= name <= last
+        for alarm in _read(folder, name) or ()
+    )  # fmt: skip
+    return [
+        alarm
+        for _, alarm in sorted(found.items())
+        if (start is None or alarm.opened > start) and (end is None or alarm.opened <= end)
+        if withdrawn or not alarm.withdrawn
+    ]
+
+
+def open_alarms(folder: Folder) -> list[Alarm]:
+    """From one small file, however long the history. Needs no lock."""
+    return _still_open(folder, repair=False)
+
+
+def upsert(folder: Folder, alarms: Iterable[Alarm]) -> list[Alarm]:
+    """Store these, and return those that were news. Takes the folder's lock."""
+    # Times are stored to the microsecond, and an alarm must equal itself read back.
+    offered = _standing(from_payload(as_payload(alarm)) for alarm in alarms)
+    if not offered:
+        return []
+    with folder.lock():
+        listed = _still_open(folder, repair=True)
+        still = _standing(listed)
+        news, months = [], {}
+        for month in sorted({_month(alarm.opened) for alarm in offered.values()}):
+            stored = _standing(_read(folder, month, repair=True) or ())
+            for key, alarm in sorted(offered.items()):
+                if _month(alarm.opened) == month:
+                    if key not in stored or alarm.outranks(stored[key]):
+                        news.append(alarm)
+                        stored[key], months[month] = alarm, stored
+                    still[key] = stored[key]
+        now_open = [alarm for _, alarm in sorted(still.items()) if alarm.state == "open"]
+        if months and now_open != listed:
+            # Without it, readers go to the months. So a crash cannot leave the two at odds.
+            disk.make_folder(folder.part("alarms"))
+            disk.remove(_path(folder, _OPEN))
+        for month, stored in months.items():
+            _write(folder, month, [alarm for _, alarm in sorted(stored.items())])
+        if now_open != listed or not _path(folder, _OPEN).exists():
+            _write(folder, _OPEN, now_open)
+        return news
+
+
+def _still_open(folder: Folder, repair: bool) -> list[Alarm]:
+    listed = _read(folder, _OPEN, repair)
+    if listed is None:
+        listed = [alarm for month in _months(folder) for alarm in _read(folder, month, repair) or ()]
+    return [alarm for alarm in listed if alarm.state == "open"]
+
+
+def _standing(alarms: Iterable[Alarm]) -> dict[Key, Alarm]:
+    best: dict[Key, Alarm] = {}
+    for alarm in alarms:
+        if alarm.key not in best or alarm.outranks(best[alarm.key]):
+            best[alarm.key] = alarm
+    return best
+
+
+def _month(time: int) -> str:
+    return iso(time)[:7]
+
+
+def _months(folder: Folder) -> list[str]:
+    return [name[:7] for name in disk.names(folder.part("alarms")) if re.fullmatch(r"\d{4}-\d\d\.json", name)]
+
+
+def _path(folder: Folder, name: str) -> Path:
+    return folder.part("alarms") / f"{name}.json"
+
+
+def _read(folder: Folder, name: str, repair: bool = False) -> list[Alarm] | None:
+    """None if the file is absent or damaged. `repair` is for a holder of the lock."""
+    path = _path(folder, name)
+    try:
+        stored = json.loads(path.read_bytes())
+        check_format(stored["format"], path)
+        return [from_payload(content) for content in stored["alarms"]]
+    except (FileNotFoundError, NotADirectoryError):
+        return None
+    except (ValueError, KeyError, TypeError, Damaged) as error:
+        cure = (
+            "it is made again" if name == _OPEN else "`stationd reprocess` raises that month's alarms again"
+        )
+        if repair:
+            folder.set_aside(path, str(error), cure)
+        else:
+            log.warning("%s is damaged (%s), and is passed over; %s", path, error, cure)
+        return None
+
+
+def _write(folder: Folder, name: str, alarms: list[Alarm]) -> None:
+    content = {"format": FORMAT, "alarms": [as_payload(alarm) for alarm in alarms]}
+    disk.write(_path(folder, name), json.dumps(content, indent=1).encode())

@@ -1,0 +1,182 @@
+"""The webhook: each change of an alarm waits in a small file until an HTTP server has accepted it.
+
+Writers hold the station's lock. The one sender needs none, and has a thread of its own.
+"""
+
+import base64
+import logging
+import threading
+import time
+import zlib
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+from urllib.parse import unquote, urlsplit
+
+from stationd import __version__, disk
+from stationd.archive.alarms import Alarm, as_payload
+from stationd.config.alarms import Alarms
+from stationd.folder import Folder
+from stationd.formats import FORMAT, Damaged, check_format
+from stationd.publish.payloads import encode, payload
+from stationd.times import SECOND, iso
+
+log = logging.getLogger(__name__)
+
+TIMEOUT = 20.0  # seconds
+LOOK_EVERY = 10.0  # for what another process queued without a `wake`
+RETRY = (1.0, 300.0)  # the first pause, which doubles up to the second
+BAD_MESSAGE = (400, 413, 415, 422)  # the server objects to this message, which must not hold up the rest
+BAD_TRIES = 5
+
+
+def headline(alarm: Alarm) -> str:
+    """One line for a person."""
+    what = alarm.kind + (f" on {alarm.channel}" if alarm.channel else "")
+    if alarm.withdrawn:
+        return f"alarm {what} of {iso(alarm.opened)} is withdrawn: the revised records do not raise it"
+    if alarm.closed is not None:
+        return (
+            f"alarm {what} closed at {iso(alarm.closed)}. It opened at {iso(alarm.opened)}: {alarm.message}"
+        )
+    return f"alarm {what} opened at {iso(alarm.opened)}: {alarm.message}"
+
+
+def enqueue(folder: Folder, alarms: Iterable[Alarm]) -> None:
+    """A message that is already waiting is not queued again."""
+    queue = folder.part("webhook")
+    with folder.lock():
+        for alarm in alarms:
+            text = f"{folder.station}: {headline(alarm)}"
+            line = disk.seal(
+                {"format": FORMAT, "body": payload(folder.station, as_payload(alarm)) | {"text": text}}
+            )
+            suffix = f"-{zlib.crc32(line):08x}.message"
+            waiting = [name for name in disk.names(queue) if name[:12].isdecimal()]
+            if not any(name.endswith(suffix) for name in waiting):
+                disk.write(queue / f"{int(waiting[-1][:12]) + 1 if waiting else 1:012}{suffix}", line)
+
+
+class Webhook:
+    """Sends one station's queue, or, given the path of a data folder, that of every station in it.
+
+    Does nothing if the settings name no webhook. Raises InputError if the file with its URL cannot be read.
+    """
+
+    def __init__(self, source: Folder | Path, settings: Alarms) -> None:
+        self._source, self._url = source, settings.webhook_url()
+        self._woken, self._stopping = threading.Event(), threading.Event()
+        self._thread = threading.Thread(target=self._run, name="webhook", daemon=True)
+        self._sent = self._objections = 0
+        self._last_sent: str | None = None
+        self._error: str | None = None
+
+    def start(self) -> None:
+        if self._url:
+            self._thread.start()
+
+    def wake(self) -> None:
+        self._woken.set()
+
+    def stop(self, timeout: float = 1.0) -> None:
+        """What is unsent waits on disk for the next start."""
+        self._stopping.set()
+        self._woken.set()
+        if self._thread.is_alive():
+            self._thread.join(timeout)
+
+    def status(self) -> dict[str, Any]:
+        return {
+            "configured": bool(self._url),
+            "backlog": len(self._waiting()),
+            "sent": self._sent,
+            "last_sent": self._last_sent,
+            "error": self._error,
+        }
+
+    def _waiting(self) -> list[tuple[Folder, Path]]:
+        if isinstance(self._source, Folder):
+            folders = [self._source]
+        else:
+            names = disk.names(Path(self._source, "webhook"))
+            folders = [
+                Folder(self._source, n.removeprefix("station=")) for n in names if n.startswith("station=")
+            ]
+        queues = ((folder, folder.part("webhook")) for folder in folders)
+        return [
+            (f, queue / name)
+            for f, queue in queues
+            for name in disk.names(queue)
+            if name.endswith(".message")
+        ]
+
+    def _run(self) -> None:
+        pause = RETRY[0]
+        while not self._stopping.is_set():
+            self._woken.clear()
+            try:
+                error = self._drain()
+            except Exception as fault:  # the thread must outlive a bad disk, and the text might hold the URL
+                error = _cause(fault)
+            if error and error != self._error:
+                log.warning("webhook: %s; its messages are kept and tried again", error)
+            elif self._error and not error:
+                log.info("webhook: working again")
+            self._error = error
+            if error:
+                self._stopping.wait(pause)
+                pause = min(2 * pause, RETRY[1])
+            else:
+                pause = RETRY[0]
+                self._woken.wait(LOOK_EVERY)
+
+    def _drain(self) -> str | None:
+        for folder, path in self._waiting():
+            if self._stopping.is_set():
+                return self._error
+            stored = disk.unseal(path.read_bytes())
+            try:
+                check_format(stored.get("format") if isinstance(stored, dict) else None, path)
+            except Damaged:
+                folder.set_aside(path, "it is not whole", "that alarm is in the archive, but was not sent")
+                continue
+            code = _post(str(self._url), encode(stored["body"]))
+            self._objections = self._objections + 1 if code in BAD_MESSAGE else 0
+            if 200 <= code < 300:
+                self._sent += 1
+                self._last_sent = iso(time.time_ns() // SECOND * SECOND)
+            elif self._objections < BAD_TRIES:
+                hint = ", a redirect: give the final URL" if 300 <= code < 400 else ""
+                return f"the server answered HTTP {code}{hint}"
+            else:
+                log.error("webhook: giving up on a message that the server refuses with HTTP %d", code)
+                self._objections = 0
+            disk.remove(path)
+        return None
+
+
+def _post(url: str, body: bytes) -> int:
+    import urllib.request as web  # with it comes ssl, which a station that has no alarm need not hold
+
+    parts = urlsplit(url)
+    headers = {"Content-Type": "application/json", "User-Agent": f"stationd/{__version__}"}
+    if parts.username is not None:
+        login = f"{unquote(parts.username)}:{unquote(parts.password or '')}"
+        headers["Authorization"] = f"Basic {base64.b64encode(login.encode()).decode()}"
+    # No handler for redirects: one would turn the POST into a GET, and lose the alarm.
+    opener = web.OpenerDirector()
+    for handler in (web.ProxyHandler(), web.HTTPHandler(), web.HTTPSHandler()):
+        opener.add_handler(handler)
+    bare = parts._replace(netloc=parts.netloc.rpartition("@")[2]).geturl()
+    with opener.open(web.Request(bare, body, headers), timeout=TIMEOUT) as reply:
+        return int(reply.status)
+
+
+def _cause(error: Exception) -> str:
+    """In words that cannot hold a part of the URL."""
+    cause = error.reason if isinstance(getattr(error, "reason", None), Exception) else error  # type: ignore[attr-defined]
+    if isinstance(cause, TimeoutError):
+        return f"no answer within {TIMEOUT:g} s"
+    if type(cause).__module__ == "ssl":
+        return f"TLS failed ({getattr(cause, 'reason', None) or type(cause).__name__})"
+    return getattr(cause, "strerror", None) or type(cause).__name__
