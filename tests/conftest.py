@@ -7,6 +7,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from stationd.cli.main import main
+from tests.brokers import Broker
 
 settings.register_profile(
     "seeded",
@@ -46,3 +47,9 @@ def cli():
         return Result(stop.value.code or 0, out.getvalue(), err.getvalue())
 
     return run
+
+
+@pytest.fixture
+def broker(tmp_path):
+    with Broker(tmp_path / "broker") as running:
+        yield running

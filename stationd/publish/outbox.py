@@ -6,6 +6,7 @@ day that its records are of, and its count, so that even a damaged one tells wha
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -94,7 +95,7 @@ class Outbox:
             )
         return messages
 
-    def remove(self, batches: Iterable[Batch]) -> None:
-        for batch in batches:
-            batch.path.unlink(missing_ok=True)
-        disk.sync(self.path)
+    def remove(self, batch: Batch) -> None:
+        batch.path.unlink(missing_ok=True)
+        with suppress(OSError):  # at worst a power cut brings it back, and it is sent twice
+            disk.sync(self.path)

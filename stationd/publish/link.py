@@ -1,0 +1,247 @@
+"""One connection to a broker, driven by its caller's thread.
+
+paho is used for the protocol alone. Its own thread, queue and reconnection are left off, because each can
+lose or double a message in silence: a link that fails is thrown away, and its owner makes another.
+"""
+
+import select
+import socket
+import ssl
+import time
+from collections import deque
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+from paho.mqtt.client import Client, MQTTMessage
+from paho.mqtt.enums import CallbackAPIVersion, MQTTErrorCode, MQTTProtocolVersion
+from paho.mqtt.packettypes import PacketTypes
+from paho.mqtt.properties import Properties
+from paho.mqtt.reasoncodes import ReasonCode
+
+from stationd.config.mqtt import Mqtt
+from stationd.errors import InputError
+
+PATIENCE = 20.0  # seconds for any answer
+_VERSIONS = {"5": MQTTProtocolVersion.MQTTv5, "3.1.1": MQTTProtocolVersion.MQTTv311}
+_UNSUPPORTED_VERSION = 132
+_NEVER_EXPIRES = 0xFFFFFFFF
+
+
+class LinkError(Exception):
+    """The broker cannot be reached, or has gone. The message holds no secret."""
+
+
+class Rejected(LinkError):
+    """The broker is there, and will not have us. Trying again soon only spends data."""
+
+
+class _HungUp(Rejected):
+    pass
+
+
+class _WrongVersion(Rejected):
+    pass
+
+
+class Ack(NamedTuple):
+    """Of a publish or a subscription."""
+
+    mid: int
+    refusal: str | None
+
+
+class Waker:
+    """Ends a wait from another thread, or from a signal handler."""
+
+    def __init__(self) -> None:
+        self.reader, self._writer = socket.socketpair()
+        self.reader.setblocking(False)
+        self._writer.setblocking(False)
+
+    def wake(self) -> None:
+        with suppress(OSError):
+            self._writer.send(b"!")
+
+    def wait(self, timeout: float) -> None:
+        if select.select([self.reader], [], [], timeout)[0]:
+            self.reader.recv(4096)
+
+    def close(self) -> None:
+        self.reader.close()
+        self._writer.close()
+
+
+class Link:
+    """Use `connect` to get one. Acknowledgements and messages pile up in `acks` and `messages`."""
+
+    def __init__(self, settings: Mqtt, client_id: str, version: str, persistent: bool) -> None:
+        self.version = version
+        self.patience = min(PATIENCE, 2.0 * settings.keepalive)
+        self.window = 20  # unacknowledged publishes that the broker takes
+        self.resumed = False  # the broker had kept our session
+        self.acks: deque[Ack] = deque()
+        self.messages: deque[MQTTMessage] = deque()
+        self._settings, self._persistent = settings, persistent
+        self._answer: ReasonCode | None = None
+        self._farewell = ""
+        clean = None if version == "5" else not persistent
+        self.client = Client(
+            CallbackAPIVersion.VERSION2,
+            client_id,
+            clean,
+            protocol=_VERSIONS[version],
+            reconnect_on_failure=False,
+            manual_ack=persistent,
+        )
+        self.client.max_inflight_messages = 0  # the owner keeps to `window`
+        self.client.connect_timeout = self.patience
+        self.client.on_connect = self._connected
+        self.client.on_disconnect = self._disconnected
+        self.client.on_publish = lambda _c, _u, mid, reason, _p: self._acknowledged(mid, [reason])
+        self.client.on_subscribe = lambda _c, _u, mid, reasons, _p: self._acknowledged(mid, reasons)
+        self.client.on_message = lambda _c, _u, message: self.messages.append(message)
+
+    def open(self, will: tuple[str, bytes] | None, properties: Properties | None) -> None:
+        settings, client = self._settings, self.client
+        try:
+            if settings.user:
+                client.username_pw_set(settings.user, settings.password())
+            if settings.address.scheme == "mqtts":
+                client.tls_set_context(tls_context(settings))
+        except InputError as error:
+            raise Rejected(str(error)) from None
+        if will:
+            client.will_set(*will, qos=1, retain=True)
+        options: dict[str, Any] = {}
+        if self.version == "5":
+            properties = properties or Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
+            if self._persistent:
+                properties.SessionExpiryInterval = _NEVER_EXPIRES
+            options = {"clean_start": not self._persistent, "properties": properties}
+        try:
+            client.connect(settings.address.host, settings.address.port, settings.keepalive, **options)
+        except ssl.SSLCertVerificationError as error:
+            cure = "check `ca_file`, the host's name and this computer's clock"
+            raise Rejected(f"its certificate fails verification ({error.verify_message}); {cure}") from None
+        except ssl.SSLError as error:
+            raise Rejected(f"TLS failed ({error.reason}); is this the broker's TLS port?") from None
+        except OSError as error:
+            raise LinkError(error.strerror or str(error)) from None
+        if isinstance(sock := client.socket(), socket.socket):
+            sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        self._await_answer()
+
+    def _await_answer(self) -> None:
+        deadline = time.monotonic() + self.patience
+        try:
+            while self._answer is None and time.monotonic() < deadline:
+                self.pump(1.0)
+        except LinkError:
+            if self._answer is None:
+                cure = "it may want mqtts://, a client certificate or a login"
+                raise _HungUp(f"it closed the connection without a word; {cure}") from None
+        if self._answer is None:
+            raise LinkError(f"no answer within {self.patience:g} s; the link may be swallowing traffic")
+        if self._answer.is_failure:
+            kind = _WrongVersion if self._answer.value == _UNSUPPORTED_VERSION else Rejected
+            raise kind(f"it refused the connection: {self._answer}")
+
+    def publish(self, topic: str, payload: bytes, qos: int = 1, retain: bool = False) -> int:
+        sent = self.client.publish(topic, payload, qos, retain)
+        self._check(sent.rc)
+        return sent.mid
+
+    def subscribe(self, filters: list[str]) -> int:
+        code, mid = self.client.subscribe([(each, 1) for each in filters])
+        self._check(code)
+        return mid or 0
+
+    def pump(self, timeout: float, waker: Waker | None = None) -> None:
+        """Wait for traffic, and deal with some. Raises LinkError."""
+        sock: Any = self.client.socket()
+        if sock is None:
+            raise LinkError(self._farewell or "the connection was lost")
+        buffered = isinstance(sock, ssl.SSLSocket) and sock.pending() > 0
+        readers = [sock, waker.reader] if waker else [sock]
+        writers = [sock] if self.client.want_write() else []
+        readable, writable, _ = select.select(readers, writers, [], 0 if buffered else timeout)
+        if waker and waker.reader in readable:
+            waker.wait(0)
+        if buffered or sock in readable:
+            self._check(self.client.loop_read())
+        if writable:
+            self._check(self.client.loop_write())
+        self._check(self.client.loop_misc())
+
+    def close(self, clean: bool = False) -> None:
+        """Unless it is `clean`, the broker sends the will."""
+        with suppress(OSError, ValueError):
+            if clean:
+                self.client.disconnect()
+            if sock := self.client.socket():
+                sock.close()
+
+    def _check(self, code: MQTTErrorCode) -> None:
+        if code != MQTTErrorCode.MQTT_ERR_SUCCESS:
+            raise LinkError(self._farewell or "the connection was lost")
+
+    def _connected(self, _c: Client, _u: Any, flags: Any, reason: ReasonCode, properties: Any) -> None:
+        self._answer, self.resumed = reason, flags.session_present
+        self.window = min(self.window, getattr(properties, "ReceiveMaximum", self.window))
+
+    def _disconnected(self, _c: Client, _u: Any, flags: Any, reason: ReasonCode, _p: Any) -> None:
+        if flags.is_disconnect_packet_from_server:
+            self._farewell = f"it closed the connection: {reason}"
+        elif reason == "Keep alive timeout":
+            self._farewell = "no answer to a ping; the link may be swallowing traffic"
+
+    def _acknowledged(self, mid: int, reasons: list[ReasonCode]) -> None:
+        self.acks.append(Ack(mid, next((str(reason) for reason in reasons if reason.is_failure), None)))
+
+
+def connect(
+    settings: Mqtt,
+    client_id: str,
+    *,
+    will: tuple[str, bytes] | None = None,
+    persistent: bool = False,
+    properties: Callable[[], Properties] | None = None,
+) -> Link:
+    """By MQTT 5, or else 3.1.1. With `persistent`, the session outlives us and messages need `client.ack`."""
+
+    def attempt(version: str) -> Link:
+        link = Link(settings, client_id, version, persistent)
+        try:
+            link.open(will, properties() if properties else None)
+        except BaseException:
+            link.close()
+            raise
+        return link
+
+    if settings.protocol != "auto":
+        return attempt(settings.protocol)
+    # Some old brokers just hang up. So may a poor link, once, and 3.1.1 hides refusals: ask twice.
+    with suppress(_WrongVersion):
+        for _ in range(2):
+            with suppress(_HungUp):
+                return attempt("5")
+    return attempt("3.1.1")
+
+
+def tls_context(settings: Mqtt) -> ssl.SSLContext:
+    """Verification is always on: against `ca_file`, or else the system's authorities."""
+    key = "ca_file"
+    try:
+        context = ssl.create_default_context(cafile=settings.ca_file)
+        if settings.cert_file:
+            key = "cert_file"
+            # With no password given, OpenSSL would stop and ask the terminal for one.
+            context.load_cert_chain(settings.cert_file, settings.key_file, password="")
+    except ssl.SSLError:
+        what = "a PEM certificate" + (" with its unencrypted key" if key == "cert_file" else "")
+        raise InputError(f"mqtt.{key}: {getattr(settings, key)} is not {what}") from None
+    except OSError as error:
+        also = f" or {settings.key_file}" if key == "cert_file" and settings.key_file else ""
+        raise InputError(f"mqtt.{key}: cannot read {getattr(settings, key)}{also}: {error.strerror}") from None
+    return context

@@ -1,0 +1,217 @@
+"""Empties the outbox to the broker, in order, from a thread of its own. Nothing here can delay a scan."""
+
+import logging
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from typing import Any
+
+from stationd.config.mqtt import Mqtt
+from stationd.config.setup import Meta
+from stationd.errors import InputError
+from stationd.publish.link import Link, LinkError, Rejected, Waker, connect
+from stationd.publish.outbox import Message, Outbox
+from stationd.publish.payloads import encode, payload, topic
+from stationd.publish.window import Item, Window
+
+log = logging.getLogger(__name__)
+
+POLL = 1.0  # seconds; other processes fill the outbox too
+RETRY_UNREACHED = 10.0  # the longest wait: a connection that fails costs a few bytes
+RETRY_REJECTED = 300.0  # one that is refused costs a TLS handshake
+
+
+class Publisher:
+    def __init__(
+        self,
+        settings: Mqtt,
+        outbox: Outbox,
+        client_id: str,
+        status: Callable[[], Mapping[str, Any]] | None = None,
+    ) -> None:
+        """With `status` it speaks for a running station: it keeps that topic, and leaves a will."""
+        self.settings = settings
+        self.meta: Meta | None = None  # retained once the outbox is empty
+        self.retained: Mapping[str, bytes] = {}  # by topic; sent on each connection
+        self.error: str | None = None
+        self.accepted = 0
+        self.idle_turns = 0  # grows while connected with nothing left to send
+        self._outbox, self._client_id, self._status = outbox, client_id, status
+        self._station = outbox.folder.station
+        self._window = Window(outbox)
+        self._waker = Waker()
+        self._link: Link | None = None
+        self._flying: dict[int, tuple[str, Item | None]] = {}
+        self._held: dict[str, Any] = {}  # what this connection last gave the broker to retain
+        self._urgent: list[Item] = []
+        self._passing: deque[tuple[str, bytes]] = deque(maxlen=1)
+        self._announce = False
+        self._refused: dict[str, str] = {}
+        self._heard = self._resume_at = self._delay = 0.0
+        self._stop_by: float | None = None
+        self._thread = threading.Thread(target=self._run, name="publisher", daemon=True)
+
+    def start(self) -> None:
+        self._thread.start()
+
+    def stop(self, timeout: float) -> None:
+        self._stop_by = time.monotonic() + timeout / 2
+        self.wake()
+        self._thread.join(timeout)
+
+    def wake(self) -> None:
+        self._waker.wake()
+
+    def announce(self) -> None:
+        """Publish the status anew."""
+        self._announce = True
+        self.wake()
+
+    def send(self, message: Message) -> None:
+        """From memory, ahead of the outbox: for an alarm about a disk that takes nothing."""
+        self._urgent.append(Item(Message(message.kind, payload(self._station, message.content))))
+        self.wake()
+
+    def post(self, kind: str, content: Mapping[str, Any]) -> None:
+        """At most once, and only if the link is free now."""
+        if self._link:
+            self._passing.append((topic(self._station, kind), encode(payload(self._station, content))))
+            self.wake()
+
+    def status(self) -> dict[str, Any]:
+        link = self._link
+        return {
+            "broker": str(self.settings.address),
+            "connected": link is not None,
+            "protocol": link and link.version,
+            "error": self.error,
+        }
+
+    def _run(self) -> None:
+        while self._stop_by is None:
+            try:
+                self._serve()
+            except Exception as error:  # whatever it was, the outbox is intact and a new link starts clean
+                known = isinstance(error, LinkError | InputError | OSError)
+                log.debug("the publisher failed", exc_info=not known)
+                self._complain(str(error) if known else f"{type(error).__name__}: {error}")
+                self._back_off(RETRY_REJECTED if isinstance(error, Rejected) else RETRY_UNREACHED)
+            while self._stop_by is None and (left := self._resume_at - time.monotonic()) > 0:
+                self._waker.wait(left)
+        self._waker.close()
+
+    def _complain(self, error: str) -> None:
+        if error != self.error:
+            log.warning("MQTT to %s: %s. Records wait in the outbox", self.settings.address, error)
+        self.error = error
+
+    def _back_off(self, longest: float) -> None:
+        self._delay = min(max(2 * self._delay, 0.5), longest)
+        self._resume_at = time.monotonic() + self._delay
+
+    def _serve(self) -> None:
+        offline = topic(self._station, "status"), encode(payload(self._station, {"state": "offline"}))
+        link = connect(self.settings, self._client_id, will=offline if self._status else None)
+        clean = False
+        try:
+            log.info("connected to %s by MQTT %s", self.settings.address, link.version)
+            self._link, self._flying, self._held, self._announce = link, {}, {}, True
+            self._resume_at, self._refused, self.error = 0.0, {}, None
+            self._window.rewind()
+            while self._stop_by is None or (time.monotonic() < self._stop_by and self._flying):
+                self._turn(link)
+            with suppress(LinkError):
+                self._sign_off(link)
+                clean = True
+        finally:
+            self._link = None
+            link.close(clean)
+
+    def _turn(self, link: Link) -> None:
+        while len(self._flying) < link.window and self._send_next(link):
+            pass
+        if self._passing and not link.client.want_write():
+            link.publish(*self._passing.pop(), qos=0)
+        self.idle_turns += not self._flying and self._window.empty
+        link.pump(POLL if self._stop_by is None else 0.05, self._waker)
+        self._take_acks(link)
+        if self._flying and time.monotonic() - self._heard > link.patience:
+            raise LinkError(f"no acknowledgement for {link.patience:g} s; the link may be swallowing traffic")
+
+    def _send_next(self, link: Link) -> bool:
+        """The present first, then the backlog."""
+        if self._announce and self._status:
+            self._announce = False
+            return self._send(link, Item(Message("status", payload(self._station, self._status()))))
+        latest = self._outbox.folder.recall("latest")
+        if latest and latest != self._held.get("latest"):
+            self._held["latest"] = latest
+            return self._send(link, Item(Message("latest", payload(self._station, latest))))
+        for name, content in self.retained.items():
+            if self._held.get(name) != content:
+                self._held[name] = content
+                return self._publish(link, name, content, True, None)
+        if self._resume_at:  # after a refusal
+            if self._flying or time.monotonic() < self._resume_at:
+                return False
+            self._resume_at = 0.0
+            self._window.rewind()
+        flying = [item for _, item in self._flying.values()]
+        item = next((each for each in self._urgent if each not in flying), None) or self._window.next()
+        if item is None and self.meta and self._held.get("meta") != self.meta["settings"]:
+            item = Item(Message("meta", payload(self._station, self.meta)))
+        return item is not None and self._send(link, item)
+
+    def _send(self, link: Link, item: Item) -> bool:
+        kind, content = item.message
+        if kind == "meta":
+            self._held["meta"] = content.get("settings")
+        retain = kind in ("status", "latest", "meta")
+        return self._publish(link, topic(self._station, kind), encode(content), retain, item)
+
+    def _publish(self, link: Link, name: str, content: bytes, retain: bool, item: Item | None) -> bool:
+        if not self._flying:
+            self._heard = time.monotonic()
+        self._flying[link.publish(name, content, 1, retain)] = name, item
+        return True
+
+    def _take_acks(self, link: Link) -> None:
+        while link.acks:
+            mid, refusal = link.acks.popleft()
+            if mid not in self._flying:  # QoS 0
+                continue
+            name, item = self._flying.pop(mid)
+            self._heard = time.monotonic()
+            queued = item is not None and item.message.kind not in ("status", "latest")
+            if refusal:
+                self._refused[name] = f"it refuses {name}: {refusal}; check the broker's ACL"
+                if queued and not self._resume_at:
+                    self._back_off(RETRY_REJECTED)
+                continue
+            self._refused.pop(name, None)
+            if item and queued:
+                item.accepted = True
+                self.accepted += 1
+                if item in self._urgent:
+                    self._urgent.remove(item)
+                if not self._resume_at:
+                    self._delay = 0.0
+        self._window.settle()
+        if self._refused:
+            self._complain(self._refused.get(topic(self._station, "record")) or min(self._refused.values()))
+        else:
+            self.error = None
+
+    def _sign_off(self, link: Link) -> None:
+        """A clean disconnection sends no will."""
+        if self._status:
+            last = payload(self._station, {**self._status(), "state": "offline"})
+            self._send(link, Item(Message("status", last)))
+            deadline = time.monotonic() + 1
+            while self._flying:
+                if time.monotonic() > deadline:
+                    raise LinkError("no acknowledgement")
+                link.pump(0.05)
+                self._take_acks(link)
