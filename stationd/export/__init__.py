@@ -1,0 +1,1 @@
+"""An archive in other programs' formats. Nothing here changes the archive."""
