@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Any, Literal
 from drivers.base import Bus, Driver, Reading
 from drivers.bus.array import MOST_VALUES, ArraySettings, FloatArray
 from drivers.bus.stream import PortSettings
-from drivers.memory import Memory, StoredTable
+from drivers.campbell import memory_of
+from drivers.memory import Memory
 
 if TYPE_CHECKING:
     from drivers.pakbus.logger import PakBusLogger
@@ -28,6 +29,10 @@ class CR300Settings(ArraySettings, frozen=True, kw_only=True):
         if self.memory and not self.memory.port and not (self.port and self.protocol == "pakbus"):
             raise ValueError(
                 "memory: needs a `port` of its own, PakBus or http://; Modbus cannot read the logger's tables"
+            )
+        if self.memory and self.protocol == "modbus" and self.memory.port == self.port:
+            raise ValueError(
+                'memory: its port is the one that speaks Modbus; take another, or protocol = "pakbus"'
             )
         if not self.port and not self.memory:
             raise ValueError("port: is missing; give a serial device, or tcp://HOST:PORT")
@@ -54,8 +59,9 @@ class CR300Settings(ArraySettings, frozen=True, kw_only=True):
         for name in self.values:
             if not name or self.values.count(name) > 1:
                 raise ValueError(f"values: holds {name!r}, but each needs a name of its own")
-        for name in self.inputs.keys() - set(self.values):
-            raise ValueError(f"inputs: {name!r} is not one of `values`")
+        for key, names in (("inputs", self.inputs), ("memory", self.memory.fields if self.memory else {})):
+            for name in names.keys() - set(self.values):
+                raise ValueError(f"{key}: {name!r} is not one of `values`")
 
     def __repr__(self) -> str:
         return f"CR300Settings(port={self.port!r}, values={self.values!r})"  # no security code
@@ -76,7 +82,6 @@ class CR300(Driver[CR300Settings, Any]):
                 settings.address,
                 settings.security_code,
                 settings.values,
-                settings.memory,
                 counter=None if settings.checks is False else COUNTER,
             )
 
@@ -110,8 +115,5 @@ class CR300(Driver[CR300Settings, Any]):
     def floats(self, deadline: float) -> Mapping[str, bytes]:
         return {} if self._pakbus else self._array.floats(deadline)
 
-    def memory(self) -> StoredTable | None:
-        """What catch-up collects from."""
-        from drivers.campbell import memory_of
-
+    def memory(self) -> Any:
         return memory_of(self.settings.memory, self.settings.values, self._pakbus)
