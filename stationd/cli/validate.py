@@ -1,0 +1,97 @@
+"""`stationd validate`: each day's anomalies and each month's verdict."""
+
+import time
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from stationd.cli import options
+from stationd.cli.study.output import print_json, table
+from stationd.errors import InputError
+from stationd.times import MINUTE, day_name
+
+if TYPE_CHECKING:
+    from stationd.qc.validity import Day, Month
+
+VERDICTS = {True: "valid", False: "invalid", None: "open"}
+
+
+@click.command()
+@options.archive_options
+@options.period_options
+@click.option("--channel", metavar="NAME", help="Judge this channel.  [default: DNI, or without it GHI]")
+@click.option("--nights", is_flag=True, help="Count anomalies with the sun down too.")
+@click.option("--months", "months_only", is_flag=True, help="Leave out the days.")
+@options.json_option
+def command(
+    data: Path | None,
+    config_path: Path | None,
+    station: str | None,
+    start: str | None,
+    end: str | None,
+    channel: str | None,
+    nights: bool,
+    months_only: bool,
+    as_json: bool,
+) -> None:
+    """Valid days and months, following UNE 206011.
+
+    A day is valid if its DNI is unfit or missing for an hour of daylight at most, and a month if four of its
+    days at most are invalid. Days are those of local standard time. A month is always judged whole.
+    """
+    from stationd.qc import validation
+
+    archive = options.open_archive(data, config_path, station)
+    setup = archive.setup
+    channel = validation.channel_to_judge(setup, channel)
+    period = validation.days_between(archive, *options.period(start, end, setup.site.offset))
+    until = validation.present(archive, time.time_ns())
+    judged = validation.validate(archive, period, channel=channel, until=until, nights=nights)
+    days = [_day(day, setup.record) for month in judged for day in month.days if day.day in period]
+    if not days:
+        raise InputError(f"{day_name(period.start)} has not begun; give an earlier --from")
+    months = [_month(month) for month in judged]
+    if as_json:
+        about = {"station": archive.station, "channel": channel, "utc_offset": setup.site.utc_offset}
+        print_json(about | {"nights": nights, "months": months} | ({} if months_only else {"days": days}))
+        return
+    counted = "by day and night" if nights else "in daylight"
+    click.echo(
+        f"{archive.station}: minutes without a fit {channel} {counted}. Days at UTC{setup.site.utc_offset}.\n"
+    )
+    if not months_only:
+        kinds = ("anomaly", "missing", "unfit", "maintenance")
+        heads = (
+            {"day": "", "records": "d", "anomalies": "g"} | dict.fromkeys(kinds[1:], "g") | {"verdict": ""}
+        )
+        rows = (
+            [d["date"], d["records"], *(d[f"{k}_minutes"] for k in kinds), VERDICTS[d["valid"]]] for d in days
+        )
+        click.echo(table(heads, rows) + "\n")
+    counts = ("valid_days", "invalid_days", "days_without_records")
+    heads = {"month": ""} | {count.replace("_", " "): "d" for count in counts} | {"verdict": ""}
+    click.echo(table(heads, ([m["month"], *(m[c] for c in counts), VERDICTS[m["valid"]]] for m in months)))
+
+
+def _day(day: "Day", record: int) -> dict[str, Any]:
+    lengths = {
+        "anomaly": day.anomalies,
+        "missing": day.missing,
+        "unfit": day.unfit,
+        "maintenance": day.maintenance,
+        "judged": day.judged,
+    }
+    counts = {"records": day.records, "anomalies": -(-day.anomalies // record)}
+    minutes = {f"{kind}_minutes": round(length / MINUTE, 2) for kind, length in lengths.items()}
+    return {"date": day_name(day.day), "valid": day.valid} | counts | minutes
+
+
+def _month(month: "Month") -> dict[str, Any]:
+    return {
+        "month": month.name,
+        "valid": month.valid,
+        "valid_days": sum(day.valid is True for day in month.days),
+        "invalid_days": month.invalid_days,
+        "days_without_records": sum(not day.records for day in month.days),
+    }

@@ -1,0 +1,114 @@
+"""An archive's valid days and months: the reading that `validity` leaves to its callers."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from stationd.archive import columns
+from stationd.archive.columns import Columns
+from stationd.archive.query import Archive
+from stationd.config import Setup
+from stationd.config.tables import suggest
+from stationd.errors import InputError
+from stationd.qc.validity import Month, flagged, judge_days, judge_months, judged_channel, month_of, timeline
+from stationd.times import DAY, day_name, day_of
+
+_BATCH = 100_000  # records in memory at once
+_MOST_DAYS = 100 * 366
+
+
+def batches(archive: Archive, days: range, channels: list[str]) -> Iterator[tuple[range, Columns]]:
+    """These local days, a run of them at a time, with the means, labels and flags of some channels."""
+    setup = archive.setup
+    wanted = {*columns.empty(), "solar_zenith", "sunshine"}
+    wanted |= {name + suffix for name in channels for suffix in ("", "_n", "_qc", "_flags")}
+    size = max(_BATCH * setup.record // DAY, 1)
+    for first in days[::size]:
+        run = range(first, min(first + size, days.stop))
+        found = archive.each_day(run.start * DAY - setup.site.offset, run.stop * DAY - setup.site.offset)
+        yield run, columns.concatenate([{k: v for k, v in day.items() if k in wanted} for day in found])
+
+
+def _standing(archive: Archive, utc_days: list[int], setup: Setup) -> Columns:
+    """The records of the first of these files that has any but superseded ones."""
+    for day in utc_days:
+        found = archive.columns(day * DAY, (day + 1) * DAY, allow_mixed=True)
+        void = [flagged(found, name, "superseded") for name in setup.recorded]
+        if len((found := columns.take(found, ~np.logical_or.reduce(void)))["time"]):
+            return found
+    raise InputError(f"station {archive.station} has no records in {archive.folder.data} yet")
+
+
+def present(archive: Archive, clock: int) -> int:
+    """The time up to which records are due: the clock's, unless the archive runs ahead of it."""
+    return max(clock, int(_standing(archive, archive.days()[::-1], archive.setup)["time"][-1]))
+
+
+def recorded_days(archive: Archive) -> range:
+    """From the first local day with records to the last.
+
+    Files spill over midnight, so a day at either end is left out if its records miss all its daylight.
+    """
+    setup, files = archive.setup, archive.days()
+    first = int(columns.days_of(_standing(archive, files, setup), setup.site.offset)[0])
+    last = int(columns.days_of(_standing(archive, files[::-1], setup), setup.site.offset)[-1])
+
+    def spilt(day: int) -> bool:
+        ((run, found),) = batches(archive, range(day, day + 1), [])
+        line = timeline(setup, found, run)
+        recorded, up = line.row >= 0, line.zenith < 90
+        return not recorded[up].any() if up.any() else bool(recorded.mean() < 0.5)
+
+    if first < last and spilt(first):
+        first += 1
+    if first < last and spilt(last):
+        last -= 1
+    return range(first, last + 1)
+
+
+def days_between(archive: Archive, start: int | None, end: int | None) -> range:
+    """The local days that (start, end] touches. An end that is left open is the archive's."""
+    offset, recorded = archive.setup.site.offset, recorded_days(archive)
+    first = recorded.start if start is None else day_of(start + offset + 1)
+    last = recorded[-1] if end is None else day_of(end + offset)
+    if first > last:
+        held = f"{day_name(recorded.start)} to {day_name(recorded[-1])}"
+        raise InputError(f"that period holds no day; station {archive.station} has records from {held}")
+    if last - first > _MOST_DAYS:
+        raise InputError(
+            f"{day_name(first)} to {day_name(last)} is over 100 years; narrow it with --from and --to"
+        )
+    return range(first, last + 1)
+
+
+def channel_to_judge(setup: Setup, wanted: str | None = None) -> str:
+    labelled = [name for name in setup.recorded if setup.top_label(name)]
+    if wanted is not None and wanted not in labelled:
+        raise InputError(
+            f"--channel: station {setup.site.id} has no irradiance {wanted!r}; {suggest(wanted, labelled)}"
+        )
+    if channel := wanted or judged_channel(setup):
+        return channel
+    raise InputError(f"station {setup.site.id} measures no solar irradiance, so its days cannot be judged")
+
+
+def whole_months(days: range) -> range:
+    return range(month_of(days.start).start, month_of(days[-1]).stop)
+
+
+def validate(
+    archive: Archive,
+    days: range,
+    *,
+    channel: str | None = None,
+    until: int | None = None,
+    nights: bool = False,
+) -> list[Month]:
+    """The months that these local days touch. Each is judged whole, as far as `until`."""
+    setup = archive.setup
+    channel = channel_to_judge(setup, channel)
+    judged = []
+    for run, found in batches(archive, whole_months(days), [channel]):
+        fit = archive.fit(found, channel)
+        judged += judge_days(setup, found, run, channel=channel, fit=fit, until=until, nights=nights)
+    return judge_months(judged)
