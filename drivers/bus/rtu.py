@@ -46,7 +46,9 @@ class Owed:
         self._requests.append((shape, now))
 
     def forget(self, now: float) -> None:
-        self._requests = [request for request in self._requests if now - request[1] < FORGET]
+        """The newest is kept whatever its age, so that the rules hold for slow scans too."""
+        recent = [request for request in self._requests if now - request[1] < FORGET]
+        self._requests = recent or self._requests[-1:]
 
     def settle(self, pdu: bytes) -> bool:
         """False if the reply fits nothing that was asked."""

@@ -27,6 +27,10 @@ class Late(NamedTuple):
     seconds: float
 
 
+class Overtaken(Late):
+    """A late reply from one unit of a bus. The other units do not wait for it."""
+
+
 Handler = Callable[[bytes], bytes | Late]
 """Takes bytes as they arrive, cut anywhere, and gives the bytes to send back, if any."""
 

@@ -1,10 +1,11 @@
 """The server's side of Modbus RTU and TCP. It shares no code with pymodbus, so each checks the other."""
 
 import struct
+import time
 from collections.abc import Mapping
 
 from drivers.modbus import ModbusSettings
-from drivers.sim.faults import Faults, Late
+from drivers.sim.faults import Faults, Late, Overtaken
 from drivers.sim.instrument import Instrument, Signals
 from drivers.values import FORMATS, Type, WordOrder, reorder
 
@@ -79,16 +80,20 @@ class ModbusLine:
         self._next_request = self._next_rtu if rtu else self._next_tcp
         self._rtu = rtu
         self._data = b""
+        self._busy_until: dict[int, float] = {}
 
     def __call__(self, data: bytes) -> bytes | Late:
         self._data += data
         out, delay = b"", 0.0
         while request := self._next_request():
-            reply = self._reply(*request)
-            if isinstance(reply, Late):
-                reply, delay = reply
-            out += reply
-        return Late(out, delay) if delay else out
+            reply, now = self._reply(*request), time.monotonic()
+            reply, seconds = reply if isinstance(reply, Late) else (reply, 0.0)
+            # Each unit answers in order.
+            due = max(now + seconds, self._busy_until.get(request[1], 0.0) + 0.005)
+            if due > now:
+                self._busy_until[request[1]] = due
+            out, delay = out + reply, max(delay, due - now)
+        return Overtaken(out, delay) if delay else out
 
     def _next_rtu(self) -> tuple[bytes, int, bytes] | None:
         while len(self._data) >= 8:

@@ -4,7 +4,9 @@ A server starts when it is made, has one thread, and is a context manager. It ta
 handler: once for each connection, or for each time the pty is plugged in.
 """
 
+import heapq
 import ipaddress
+import itertools
 import logging
 import os
 import selectors
@@ -18,7 +20,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Self
 
-from drivers.sim.faults import Faults, Handler, Late
+from drivers.sim.faults import Faults, Handler, Late, Overtaken
 
 log = logging.getLogger(__name__)
 
@@ -26,7 +28,15 @@ log = logging.getLogger(__name__)
 class _Peer:
     def __init__(self, handler: Handler) -> None:
         self.handler = handler
-        self.queue: deque[tuple[float, bytes]] = deque()  # replies, and when each is due
+        self.queue: list[tuple[float, int, bytes]] = []  # a heap of replies, by when each is due
+        self._order = itertools.count()
+        self._held_until = 0.0
+
+    def send_later(self, reply: Late) -> None:
+        due = max(time.monotonic() + reply.seconds, self._held_until)
+        if not isinstance(reply, Overtaken):
+            self._held_until = due
+        heapq.heappush(self.queue, (due, next(self._order), reply.data))
 
 
 class Server:
@@ -94,7 +104,7 @@ class Server:
                 key.data()
             for descriptor, peer in self._peers.items():
                 while peer.queue and peer.queue[0][0] <= time.monotonic():
-                    _send(descriptor, peer.queue.popleft()[1])
+                    _send(descriptor, heapq.heappop(peer.queue)[2])
 
     def _receive(self, descriptor: int) -> None:
         try:
@@ -117,9 +127,9 @@ class Server:
         except Exception:
             log.exception("the simulator on %s failed", self.port)
             return
-        data, seconds = reply if isinstance(reply, Late) else (reply, 0.0)
-        if data:
-            peer.queue.append((time.monotonic() + seconds, data))
+        reply = reply if isinstance(reply, Late) else Late(reply, 0.0)
+        if reply.data:
+            peer.send_later(reply)
 
 
 def _send(descriptor: int, data: bytes) -> None:

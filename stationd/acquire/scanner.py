@@ -1,6 +1,5 @@
 """Scans every device on the whole second, and hands each scan to the journal. It does nothing else."""
 
-import logging
 import threading
 import time
 from collections.abc import Callable, Mapping
@@ -10,18 +9,18 @@ from typing import Any
 from stationd.acquire.catchup import CatchUp
 from stationd.acquire.clock import Clock
 from stationd.acquire.health import DeviceHealth
-from stationd.acquire.ports import Failure, Port, Tick
+from stationd.acquire.ports import Port
+from stationd.acquire.tick import Failure, Tick
 from stationd.acquire.timeline import Timeline
 from stationd.acquire.writer import Scan
 from stationd.config import Config, Device
 from stationd.times import SECOND, mark_after
 
-log = logging.getLogger(__name__)
-
 # Shares of the scan interval.
 LATEST_START = 0.5
 READ_BY = 0.8
 FINISH_BY = 0.92
+WATCH_EVERY = 0.1
 LONGEST_READ = 5.0  # seconds, however slow the scan
 MAX_SOURCES = 1000
 
@@ -56,7 +55,8 @@ class Scanner:
         deadline = time.monotonic() + timeout
         self._stopping = True
         self._wake.set()
-        self._thread.join(timeout)
+        if self.alive:
+            self._thread.join(timeout)
         for port in self._ports.values():
             port.stop()
         for port in self._ports.values():
@@ -70,10 +70,11 @@ class Scanner:
         due = None
         while not self._stopping:
             self.turns += 1
-            if self._wanted[0] is not self._config:
-                self._rewire()
-                due = due and mark_after(due, self._config.scan)
             scan = self._config.scan
+            if self._wanted[0] is not self._config or self._wanted[1] is not self._catchup:
+                self._rewire()
+                if self._config.scan != scan:
+                    scan, due = self._config.scan, None
             wall, stepped = self._timeline.read()
             if due is None or stepped:
                 due = mark_after(wall, scan)
@@ -93,17 +94,23 @@ class Scanner:
         start = time.monotonic() - lateness / SECOND
         deadline = start + min(READ_BY * length, LONGEST_READ)
         tick = Tick(mark, self._timeline.since_boot(mark), deadline, start + FINISH_BY * length)
-        polled = sum(port.poll(tick) for port in self._ports.values())
+        for port in self._ports.values():
+            port.poll(tick)
         give_up = deadline + min((FINISH_BY - READ_BY) * length, 0.5)
-        try:
-            for _ in range(polled):
-                tick.finished.get(timeout=max(0.0, give_up - time.monotonic()))
-        except Empty:
-            pass
+        self._wait(tick, give_up, min(max(WATCH_EVERY * length, 0.05), 0.25))
         values = self._collect(tick)
         header = self._timeline.header(mark, self._config.scan, tuple(self._sources))
         self._sink(Scan(header, mark, tick.since_boot, [values.get(source) for source in self._sources]))
         self.scans += 1
+
+    def _wait(self, tick: Tick, give_up: float, step: float) -> None:
+        while len(tick.outcomes) < len(self.health) and (left := give_up - time.monotonic()) > 0:
+            try:
+                tick.finished.get(timeout=min(left, step))
+            except Empty:
+                if left > step:
+                    for port in self._ports.values():
+                        port.watch(tick)
 
     def _collect(self, tick: Tick) -> dict[str, float | None]:
         values: dict[str, float | None] = {}
