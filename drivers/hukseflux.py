@@ -10,11 +10,11 @@ from drivers.values import decode
 INPUT = 4
 DIAGNOSTICS_AT = 194
 DIAGNOSTICS = {"tilt": (0, 100, "°"), "fan": (2, 1, "rpm"), "heater": (4, 1, "mA")}  # register, divisor, unit
-HAS = {None: (), "SR20-D2": (), "SR30": ("tilt", "fan", "heater"), "DR30": ("tilt", "heater")}
+HAS = {None: (*DIAGNOSTICS,), "SR30": (*DIAGNOSTICS,), "DR30": ("tilt", "heater"), "SR20-D2": ()}
 
 
 class HuksefluxSettings(UnitSettings, frozen=True, kw_only=True):
-    model: Literal["SR20-D2", "SR30", "DR30"] | None = None  # unset reads what all three have
+    model: Literal["SR20-D2", "SR30", "DR30"] | None = None  # unset tries all that an SR30 has
 
 
 class Hukseflux(Unit[HuksefluxSettings]):

@@ -54,8 +54,8 @@ def test_hukseflux_bytes(bench):
         }
     )
     basic = {"irradiance": 1000.01, "uncompensated": -1.5, "temperature": -20}
-    assert bench.driver(Hukseflux).read(soon()) == basic
-    assert bench.driver(Hukseflux, model="SR30").read(soon()) == basic | {
+    assert bench.driver(Hukseflux, model="SR20-D2").read(soon()) == basic
+    assert bench.driver(Hukseflux).read(soon()) == basic | {
         "tilt": 30,
         "fan": 8000,
         "heater": 375,
