@@ -1,0 +1,212 @@
+"""Which of a file's columns feed which channels: those that the user names, then those that name themselves."""
+
+import difflib
+import shlex
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+from drivers.files.table import Column
+from drivers.files.words import fold
+from stationd.config import Channel
+from stationd.config.quantities import QUANTITIES, quantity_named
+from stationd.config.setup import COMPONENTS
+from stationd.errors import InputError
+from stationd.replay.feeds import Feed, feed_of
+from stationd.replay.names import Meaning, meanings_of, stem_of
+from stationd.replay.request import Request
+from stationd.replay.units import ENERGY, MILLIVOLTS, SECONDS, WATTS, unit_named
+
+SUNSHINE = "sunshine"  # seconds; a column of the records, and no channel
+EXTRAS = ("min", "max", "std")
+
+
+class Mapper:
+    """Maps one header. `feeds` and `channels` are the result, and `notes` tell of the choices made."""
+
+    def __init__(self, columns: list[Column], request: Request, known: Mapping[str, Channel], closed: bool):
+        """`known` are the station's channels. If they are `closed`, only --map adds to them."""
+        self.request, self.known, self.closed = request, known, closed
+        self.meanings = meanings_of(columns)
+        self.feeds: list[Feed] = []
+        self.channels: dict[str, Channel] = {}
+        self.chosen: dict[str, Meaning] = {}
+        self.notes: list[str] = []
+        for name, wanted in request.columns.items():
+            self._named_by_user(name, wanted)
+        for name, channel in known.items():
+            if self._is_open(name) and (closed or quantity_named(name) is None):
+                self._named_like(name, channel)
+        faults = []
+        for quantity in [*QUANTITIES, SUNSHINE]:
+            try:
+                self._recognised(quantity)
+            except InputError as error:
+                # Whoever has chosen the columns is not held up by others that they did not ask for.
+                if quantity == "ghi" or (quantity in COMPONENTS and not request.columns):
+                    faults.append(str(error))
+                else:
+                    self.notes.append(f"{quantity} is left out: {error}")
+        if faults:
+            raise InputError(".\n".join(faults))
+        for name, meaning in self.chosen.items():
+            self._add_extras(name, meaning)
+
+    def _is_open(self, name: str) -> bool:
+        return name not in self.chosen and name not in self.request.columns
+
+    def _free(self) -> list[Meaning]:
+        taken = [meaning.column for meaning in self.chosen.values()]
+        return [m for m in self.meanings if m.column not in taken and m.statistic not in (*EXTRAS, "other")]
+
+    def _named_by_user(self, name: str, wanted: Sequence[str]) -> None:
+        found = [meaning for text in wanted for meaning in matching(self.meanings, text)]
+        if len(found) > 1:
+            raise InputError(f"--map {name}: {_listed(found)} all fit. Give one, in full")
+        if found:
+            self._add(name, found[0])
+
+    def _named_like(self, name: str, channel: Channel) -> None:
+        """A column named for the channel, or for its source, as in a logger's own table."""
+        for label in dict.fromkeys([name, (channel.source or name).partition(".")[2] or name]):
+            stem, _ = stem_of(label)
+            found = [
+                m for m in self._free() if m.stem == stem and m.column.quantity in (None, channel.quantity)
+            ]
+            if label != name and (stem in map(fold, self.known) or quantity_named(label)):
+                return
+            if len(found := _best(found)) == 1:
+                raw = label != name and channel.calibrations and not found[0].unit
+                self._add(name, replace(found[0], unit="raw") if raw else found[0])
+                return
+
+    def _recognised(self, quantity: str) -> None:
+        if any(self._channel(name).quantity == quantity for name in [*self.chosen, *self.request.columns]):
+            return
+        alike = [name for name, channel in self.known.items() if channel.quantity == quantity]
+        name = next((name for name in alike if name.lower() == quantity), alike[0] if alike else quantity)
+        found = [m for m in self._free() if m.quantity == quantity]
+        if quantity in QUANTITIES and QUANTITIES[quantity].labelled:
+            found = [m for m in found if _may_be_irradiance(self._corrected(name, m))]
+        if not (found := _best(found)) or not self._is_open(name):
+            return
+        if self.closed and quantity != SUNSHINE and (not alike or (len(alike) > 1 and name != quantity)):
+            reason = f"has {len(alike)} channels of {quantity}" if alike else f"has no {quantity}"
+            self.notes.append(
+                f"{_listed(found)}: left out, as the station {reason}. {_flag(name, found)} reads it"
+            )
+            return
+        # A format that numbers its instruments says that each of them is this quantity.
+        if len(found) > 1 and quantity in COMPONENTS and not all(m.column.quantity for m in found):
+            raise InputError(f"{_listed(found)} could each be {name}. Choose one, as in {_flag(name, found)}")
+        if quantity == SUNSHINE and not self._corrected(name, found[0]).unit:
+            raise InputError(
+                f"{_listed(found)} has no unit. Give --unit sunshine=s, or --map sun=COLUMN for 0 and 1"
+            )
+        self._add(name, found[0])
+        if len(found) > 1:
+            for number, meaning in enumerate([] if self.closed or name == SUNSHINE else found[1:], 2):
+                if self._is_open(f"{name}_{number}"):
+                    self._add(f"{name}_{number}", meaning, quantity)
+            self.notes.append(
+                f"{_listed(found)} are all {quantity}, and {name} is the first. {_flag(name, found[1:])} chooses another"
+            )
+
+    def _channel(self, name: str, quantity: str | None = None) -> Channel:
+        if name == SUNSHINE:
+            return Channel(unit=SECONDS)
+        quantity = quantity or quantity_named(name)
+        return self.known.get(name) or Channel(quantity=quantity, unit=quantity and QUANTITIES[quantity].unit)
+
+    def _corrected(self, name: str, meaning: Meaning) -> Meaning:
+        units = {fold(key): unit for key, unit in self.request.units.items()}
+        return replace(
+            meaning, unit=units.get(fold(name)) or units.get(fold(meaning.column.name)) or meaning.unit
+        )
+
+    def _add(self, name: str, meaning: Meaning, quantity: str | None = None) -> None:
+        meaning, channel = self._corrected(name, meaning), self._channel(name, quantity)
+        if channel.unit is None:
+            channel = Channel(unit=meaning.unit)
+        sensitivity = self.request.sensitivities.get(name)
+        self.feeds.append(feed_of(name, channel, meaning, sensitivity))
+        self.chosen[name] = meaning
+        if name != SUNSHINE:
+            self.channels[name] = channel
+        if channel.calibrations and not meaning.unit and not sensitivity:
+            self.notes.append(
+                f"{meaning.column.name!r} has no unit, and is read as calibrated already. "
+                f"If it is the sensor's signal, give --unit {name}=mV"
+            )
+
+    def _add_extras(self, name: str, mean: Meaning) -> None:
+        """The extremes and deviation that a logger stores beside a mean."""
+        feed = next(feed for feed in self.feeds if feed.channel == name)
+        if mean.statistic in EXTRAS or feed.conversion.base == ENERGY or name == SUNSHINE:
+            return
+        alone = sum(m.quantity == mean.quantity and m.statistic not in EXTRAS for m in self.meanings) == 1
+        stated = next(m.unit for m in self.meanings if m.column == mean.column)
+        for statistic in EXTRAS:
+            given = [m for m in self.meanings if m.statistic == statistic and m.unit in ("", stated)]
+            found = [m for m in given if m.stem == mean.stem] or [
+                m
+                for m in given
+                if alone
+                and m.quantity == mean.quantity != ""
+                and set(m.stem.split()) <= set(mean.stem.split())
+            ]
+            if len(found) == 1:
+                self.feeds.append(replace(feed, column=found[0].column.name, statistic=statistic))
+
+
+def matching(meanings: Sequence[Meaning], text: str) -> list[Meaning]:
+    """The columns that a user's text names: exactly, or but for case and accents, or but for unit and statistic."""
+    stem, statistic = stem_of(text)
+    wanted = [statistic] if statistic else ["", "mean", "sample", "total"]
+    return (
+        [m for m in meanings if m.column.name == text]
+        or [m for m in meanings if fold(m.column.name) == fold(text)]
+        or [m for m in meanings if stem and m.stem == stem and m.statistic in wanted]
+    )
+
+
+def no_such_column(text: str, names: Sequence[str]) -> str:
+    close = difflib.get_close_matches(text, names, 1)
+    return f"no column is named {text!r}. " + (f"Did you mean {close[0]!r}?" if close else column_list(names))
+
+
+def column_list(names: Sequence[str]) -> str:
+    shown = ", ".join(repr(name[:60]) for name in names[:40])
+    return f"The columns are {shown}" + (f" and {len(names) - 40} more" if len(names) > 40 else "")
+
+
+def _may_be_irradiance(meaning: Meaning) -> bool:
+    """An unknown unit may be a misspelt one, which the user must hear of. Photons and degrees are not."""
+    unit = unit_named(meaning.unit)
+    return unit.base in (WATTS, ENERGY, MILLIVOLTS, "raw") if unit else "mol" not in meaning.unit
+
+
+def _best(found: Sequence[Meaning]) -> list[Meaning]:
+    """Loggers store one sensor several ways. Measured beats estimated, W/m² beats mV, and a mean beats a sample."""
+
+    def rank(meaning: Meaning) -> tuple[bool, bool]:
+        unit = unit_named(meaning.unit)
+        indirect = bool(unit and unit.base in (ENERGY, MILLIVOLTS))
+        twin = any(m.stem == meaning.stem and m.statistic == "mean" != meaning.statistic for m in found)
+        return meaning.estimated, twin or (indirect and any(_same_sensor(m, meaning) for m in found))
+
+    best = min(map(rank, found), default=None)
+    return [meaning for meaning in found if rank(meaning) == best]
+
+
+def _same_sensor(direct: Meaning, signal: Meaning) -> bool:
+    unit = unit_named(direct.unit)
+    return (not unit or unit.base == WATTS) and direct.stem.removesuffix(" w") == signal.stem
+
+
+def _listed(found: Sequence[Meaning]) -> str:
+    *others, last = [repr(meaning.column.name) for meaning in found[:8]]
+    return f"{', '.join(others)} and {last}" if others else last
+
+
+def _flag(name: str, found: Sequence[Meaning]) -> str:
+    return f"--map {shlex.quote(f'{name}={found[0].column.name}')}"

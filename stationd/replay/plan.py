@@ -1,0 +1,202 @@
+"""Everything that can be settled before a row is stored, so that a refused replay leaves nothing behind."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from drivers.files import Problems, Table, find_cadence
+from drivers.files.table import Column, Stamp
+from drivers.files.words import fold
+from stationd.archive import scans
+from stationd.config import Channel, Setup
+from stationd.errors import InputError
+from stationd.folder import Folder
+from stationd.replay.feeds import Feed
+from stationd.replay.inputs import Input, open_inputs
+from stationd.replay.mapping import Mapper, column_list, matching, no_such_column
+from stationd.replay.request import Request
+from stationd.replay.station import Station, find_station, with_channels
+from stationd.replay.units import ENERGY
+from stationd.times import DAY, SECOND, day_of, format_duration, format_offset
+
+
+@dataclass
+class Source:
+    """A file, and how it is read."""
+
+    table: Table
+    feeds: list[Feed]
+    utc_offset: int  # of stamps that carry none
+    stamp: Stamp
+    mean: bool | None
+    first: int  # the earliest of its first stamps
+    cadence: int  # 0 until it is known
+    rows: int = 0
+    problems: Problems = field(default_factory=Problems)
+
+
+@dataclass
+class Plan:
+    setup: Setup
+    station: Station
+    sources: list[Source]  # in order of time
+    notes: list[str]
+
+
+def make_plan(request: Request) -> Plan:
+    notes: list[str] = []
+    if request.data.exists() and not request.data.is_dir():
+        raise InputError(f"--data: {request.data} is a file. Name a folder")
+    inputs = open_inputs(request.paths, request.options, notes)
+    station = find_station(request, [each.table for each in inputs], notes)
+    sources, channels = _sources(request, station, inputs, notes)
+    record = request.record or station.setup.record
+    _settle_cadences(sources, Folder(request.data, station.setup.site.id), record)
+    for source in sources:
+        _check_cadence(source, record)
+    sources.sort(key=lambda source: source.first)
+    setup = with_channels(station, request, channels, sources[0].first - sources[0].cadence)
+    return Plan(setup, station, sources, notes)
+
+
+def _sources(
+    request: Request, station: Station, inputs: Sequence[Input], notes: list[str]
+) -> tuple[list[Source], dict[str, Channel]]:
+    mappers: dict[tuple[Column, ...], Mapper] = {}
+    channels: dict[str, Channel] = {}
+    for table, _ in inputs:
+        if (header := tuple(table.columns)) not in mappers:
+            try:
+                mappers[header] = Mapper(
+                    table.columns, request, {**channels, **station.setup.channels}, station.closed
+                )
+            except InputError as error:
+                raise InputError(f"{table.path}: {error}") from None
+            channels |= mappers[header].channels
+    _check_names(request, inputs[0].table, list(mappers.values()))
+
+    sources, refusals = [], []
+    for table, named in inputs:
+        mapper = mappers[tuple(table.columns)]
+        if not mapper.channels:
+            refusals.append(
+                f"{table.path}: no column is recognised. Choose one with --map CHANNEL=COLUMN, such as "
+                f"--map ghi=NAME. {column_list([column.name for column in table.columns])}"
+            )
+            if named:
+                raise InputError("\n".join([refusals[-1], *mapper.notes]))
+        elif source := _source(request, station, table, mapper):
+            sources.append(source)
+        else:
+            refusals.append(f"{table.path}: no row can be used{_why_no_rows(table)}")
+    if not sources:
+        raise InputError(refusals[0])
+    notes += [f"passed over {refusal}" for refusal in refusals]
+    return sources, channels
+
+
+def _check_names(request: Request, table: Table, mappers: Sequence[Mapper]) -> None:
+    """What the flags name must be in one of the files at least."""
+    meanings = [meaning for mapper in mappers for meaning in mapper.meanings]
+    names = list(dict.fromkeys(meaning.column.name for meaning in meanings))
+    for name, wanted in request.columns.items():
+        for text in wanted:
+            if not matching(meanings, text):
+                raise InputError(f"{table.path}: --map {name}: {no_such_column(text, names)}")
+    feeds = [feed for mapper in mappers for feed in mapper.feeds]
+    for name in request.units:
+        if feeds and not any(fold(name) in (fold(feed.channel), fold(feed.column)) for feed in feeds):
+            read = ", ".join(dict.fromkeys(feed.channel for feed in feeds))
+            raise InputError(
+                f"--unit: {name!r} is no channel or column that is read. The channels are {read}"
+            )
+
+
+def _source(request: Request, station: Station, table: Table, mapper: Mapper) -> Source | None:
+    facts = table.facts
+    facts.notes += mapper.notes
+    facts.notes += [
+        f"it has no column {wanted[0]!r} for {name}"
+        for name, wanted in request.columns.items()
+        if wanted and name not in mapper.chosen
+    ]
+    offset = _offset(request, station, table)
+    opening = table.opening((), offset // SECOND).time
+    if not len(opening):
+        return None
+    if request.stamp and facts.stamp not in (None, request.stamp):
+        facts.notes.append(
+            f"{facts.format} stamps the {facts.stamp} of a mean, but --stamp {request.stamp} is followed"
+        )
+    # A sampled battery voltage or a rain total does not say what the irradiance is.
+    deciding = [name for name, channel in mapper.channels.items() if channel.kind.labelled] or mapper.channels
+    stated = {mapper.chosen[name].statistic for name in deciding}
+    mean = None if stated == {""} or stated == {"", "sample"} else stated != {"sample"}
+    if any(feed.conversion.base == ENERGY for feed in mapper.feeds):
+        mean = True
+    cadence = request.cadence or facts.cadence or find_cadence(opening) or 0
+    stamp = request.stamp or facts.stamp or "end"
+    return Source(table, mapper.feeds, offset, stamp, mean, int(opening.min()), cadence)
+
+
+def _offset(request: Request, station: Station, table: Table) -> int:
+    facts, given = table.facts, request.utc_offset
+    stated = None if facts.utc_offset is None else facts.utc_offset * SECOND
+    if facts.absolute:
+        return next((offset for offset in (stated, station.utc_offset) if offset is not None), 0)
+    if given is not None and stated not in (None, given):
+        facts.notes.append(
+            f"it says that its times are UTC{format_offset(stated or 0)}, but --utc-offset={format_offset(given)} is followed"
+        )
+    for offset in (given, stated, station.utc_offset):
+        if offset is not None:
+            return offset
+    raise InputError(
+        f"{table.path}: its times do not say which zone they are in. Give the logger's offset from UTC, "
+        "such as --utc-offset=-04:00, or --utc-offset=+00:00 for UTC"
+    )
+
+
+def _why_no_rows(table: Table) -> str:
+    problems = Problems()
+    for _ in table.blocks((), problems):
+        pass
+    return "".join(f"; {tally}" for tally in problems)
+
+
+def _settle_cadences(sources: Sequence[Source], folder: Folder, record: int) -> None:
+    """A file with one row goes by the other files, or by the rows that the archive has of its day."""
+    usual = [cadence for cadence, _ in Counter(s.cadence for s in sources if s.cadence).most_common(1)]
+    for source in sources:
+        if not source.cadence:
+            kept = (
+                scans.load(path)
+                for path in scans.paths(folder, day_of(source.first))
+                if ".file." in path.name
+            )
+            source.cadence = usual[0] if usual else next((layer.rows.duration for layer in kept), record)
+            source.table.facts.notes.append(
+                f"its one row is taken to stand for {format_duration(source.cadence)}; --cadence says otherwise"
+            )
+
+
+def _check_cadence(source: Source, record: int) -> None:
+    path, cadence = source.table.path, source.cadence
+    step, length = format_duration(cadence), format_duration(record)
+    if cadence > DAY:
+        raise InputError(
+            f"{path}: its rows are {step} apart, and the longest --record is 1d. If rows are missing, "
+            "say what each stands for with --cadence"
+        )
+    if cadence > record:
+        lengths = [n * SECOND for n in range(1, 86_401) if 86_400 % n == 0 and n * SECOND >= cadence]
+        fitting = next((n for n in lengths if n % cadence == 0), lengths[0])
+        raise InputError(
+            f"{path}: its rows are {step} apart, coarser than the {length} records, and are never spread into "
+            f"finer ones. Give --record {format_duration(fitting)} (or --cadence, if rows are missing)"
+        )
+    if record % cadence and source.mean is not False and cadence > 10 * SECOND:
+        source.table.facts.notes.append(
+            f"its {step} means do not divide the {length} records, so each counts in the record that holds its "
+            "middle. A --record that is a multiple of them is exact"
+        )

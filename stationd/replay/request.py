@@ -1,0 +1,33 @@
+"""What a user asks of a replay."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from drivers.files.table import Options, Stamp
+from stationd.config import Config
+
+Position = tuple[float, float, float]  # latitude, longitude, altitude
+
+
+@dataclass(frozen=True)
+class Request:
+    """None leaves a choice to the station file, the files or the archive. Times are in nanoseconds."""
+
+    paths: Sequence[Path]
+    data: Path
+    config: Config | None = None
+    position: Position | None = None
+    station: str | None = None
+    utc_offset: int | None = None
+    stamp: Stamp | None = None
+    record: int | None = None
+    cadence: int | None = None
+    columns: Mapping[str, Sequence[str]] = field(default_factory=dict)  # by channel; none leaves it out
+    units: Mapping[str, str] = field(default_factory=dict)  # by channel or column
+    sensitivities: Mapping[str, float] = field(default_factory=dict)  # µV per W/m², by channel
+    planes: Mapping[str, tuple[float, float]] = field(default_factory=dict)  # tilt and azimuth, by channel
+    options: Options = field(default_factory=Options)
+    replace: bool = False
+    speed: float | None = None
+    mqtt: str | None = None
