@@ -1,0 +1,80 @@
+import json
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from stationd.cli.options import config_option, json_option
+from stationd.errors import Failure, InputError
+
+if TYPE_CHECKING:
+    from stationd.probe import Finding
+
+
+@click.command()
+@config_option
+@click.option("--device", "names", multiple=True, metavar="NAME", help="Only this device. Repeatable.")
+@click.option(
+    "--timeout",
+    type=click.FloatRange(0.05, 60),
+    default=2.0,
+    show_default=True,
+    help="Seconds for each answer.",
+)
+@json_option
+def command(config_path: Path, names: tuple[str, ...], timeout: float, as_json: bool) -> None:
+    """Read each configured device once. It only reads, and exits 1 if any device fails.
+
+    Stop a running station first: a serial port has one user at a time.
+    """
+    from stationd.config import load
+    from stationd.config.tables import suggest
+    from stationd.probe import probe
+
+    config = load(config_path)
+    for name in set(names) - config.devices.keys():
+        raise InputError(f"--device: {config_path} has no {name!r}; {suggest(name, config.devices)}")
+    if not config.devices:
+        raise InputError(f"{config_path} has no devices; add a [devices.NAME] table")
+    findings = probe(config, [d for d in config.devices.values() if not names or d.name in names], timeout)
+    if as_json:
+        click.echo(json.dumps({"devices": [asdict(each) for each in findings]}, indent=2, allow_nan=False))
+    else:
+        chosen = {
+            name: getattr(device.settings, "word_order", None) for name, device in config.devices.items()
+        }
+        click.echo("\n\n".join(_describe(each, chosen[each.device]) for each in findings))
+    if failed := [each.device for each in findings if each.problem]:
+        raise Failure(f"{len(failed)} of {len(findings)} devices failed: {', '.join(failed)}")
+
+
+def _describe(finding: "Finding", chosen: str | None) -> str:
+    latency = f", {finding.latency_ms:g} ms" if finding.latency_ms is not None and not finding.problem else ""
+    where = f" on {finding.port}" if finding.port else ""
+    lines = [f"{finding.device} ({finding.driver}{where}): {finding.state}{latency}"]
+    if finding.problem:
+        lines.append(finding.problem)
+    for title, facts in (("", finding.identity), ("memory: ", finding.memory)):
+        if facts:
+            lines.append(title + ", ".join(f"{key} {value}" for key, value in facts.items()))
+    width = max(map(len, [*finding.raw, *finding.word_orders, "word order"]))
+    for name, value in finding.raw.items():
+        channels = [
+            f"{channel} = {_number(each['value'])} {each['unit']}".rstrip()
+            for channel, each in finding.channels.items()
+            if each["source"] == name
+        ]
+        mapped = "-> " + ", ".join(channels) if channels else ""
+        lines.append(f"{name:{width}} {_number(value):>12} {finding.units[name]:5} {mapped}".rstrip())
+    for index, (name, orders) in enumerate(finding.word_orders.items()):
+        if index == 0:
+            heads = (f"{order} (set)" if order == chosen else order for order in orders)
+            lines.append(f"{'word order':{width}} " + " ".join(f"{head:>12}" for head in heads))
+        lines.append(f"{name:{width}} " + " ".join(f"{_number(value):>12}" for value in orders.values()))
+    # A device's own text must not be able to drive the terminal.
+    return "\n  ".join("".join(c if c.isprintable() else "?" for c in line) for line in lines)
+
+
+def _number(value: float | None) -> str:
+    return "missing" if value is None else f"{value:.6g}"
