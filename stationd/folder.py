@@ -19,8 +19,8 @@ from stationd.times import day_name, iso, parse_day
 
 log = logging.getLogger(__name__)
 
-Task = Literal["derive", "vacated", "resend"]
-"""For a day: derive its records again; supersede those whose scans were re-dated; queue them all again."""
+Task = Literal["derive", "vacated", "resend", "alarms"]
+"""For a day: derive its records again; supersede those whose scans were re-dated; queue them again; judge them."""
 
 
 class Folder:
@@ -119,9 +119,9 @@ class Folder:
         log.error("%s. The file is now %s", report, target)
         disk.write(target.with_name(f"{target.name}.txt"), f"{iso(now // 10**9 * 10**9)} {report}\n".encode())
 
-    def damage_reports(self) -> list[str]:
-        """Oldest first. They last until someone clears the folder."""
-        names = [name for name in disk.names(self.damaged) if name.endswith(".txt")]
+    def damage_reports(self, most: int = 1000) -> list[str]:
+        """The newest, oldest first. They last until someone clears the folder."""
+        names = [name for name in disk.names(self.damaged) if name.endswith(".txt")][-most:]
         return [(self.damaged / name).read_text(errors="replace").strip() for name in names]
 
 

@@ -61,6 +61,7 @@ class Writer:
         self.error: str | None = None
         self.dropped = 0
         self.turns = 0  # grows while this thread is alive and not stuck
+        self.idle = False  # it is waiting for a scan
         self._thread = threading.Thread(target=self._run, name="journal", daemon=True)
         self._thread.start()
 
@@ -89,10 +90,11 @@ class Writer:
         closing = False
         while not closing:
             with self._changed:
+                self.idle = True
                 self._changed.wait_for(
                     lambda: self._closing or (self._waiting and self._newest >= self._retry_at)
                 )
-                closing = self._closing
+                closing, self.idle = self._closing, False
             try:
                 self._drain(closing)
             except OSError as error:

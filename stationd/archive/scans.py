@@ -5,6 +5,7 @@ Values are exact. A column is stored as DECIMAL where it was read as decimals, a
 pandas and DuckDB give a whole folder the types of its first file, so that one is an empty table of doubles.
 """
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -15,11 +16,11 @@ from drivers.arrow import to_arrow, to_numpy
 from drivers.rows import Floats, Rows
 from stationd import disk
 from stationd.archive import parquet
-from stationd.archive.layers import ORIGINS, Layer
+from stationd.archive.layers import ORIGINS, Layer, Origin
 from stationd.archive.records import days_under
 from stationd.folder import Folder
 from stationd.formats import Damaged
-from stationd.times import SECOND, day_name
+from stationd.times import SECOND, day_name, parse_day
 
 FIRST = "0-columns.parquet"
 TIME = pa.timestamp("ns", "UTC")
@@ -36,6 +37,20 @@ def paths(folder: Folder, day: int) -> list[Path]:
     name = day_name(day)
     year = folder.scans / name[:4]
     return [year / file for file in disk.names(year) if file.startswith(name) and file.endswith(".parquet")]
+
+
+def of_boot(folder: Folder, boot: str, origins: Sequence[Origin]) -> list[tuple[int, Path]]:
+    """The day and path of each layer that one boot left with these origins."""
+    found = (
+        (folder.scans / year, name)
+        for year in disk.names(folder.scans)
+        for name in disk.names(folder.scans / year)
+    )
+    return [
+        (parse_day(name[:10]), year / name)
+        for year, name in found
+        if name.endswith(f".{boot[:12]}.parquet") and name.split(".")[1] in origins
+    ]
 
 
 def path_of(folder: Folder, day: int, layer: Layer) -> Path:

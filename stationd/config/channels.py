@@ -26,7 +26,7 @@ def check_channel_name(name: str, others: Iterable[str] = ()) -> str:
     return name
 
 
-class Dated(Table, kw_only=True):
+class Dated(Table, frozen=True, kw_only=True):
     start: Any = field(name="from")  # TOML's date or date and time, kept as ISO text
 
     def __post_init__(self) -> None:
@@ -40,7 +40,7 @@ class Dated(Table, kw_only=True):
         return parse_time(self.start, utc_offset)
 
 
-class Calibration(Dated, kw_only=True):
+class Calibration(Dated, frozen=True, kw_only=True):
     """From the source's unit to the channel's: mV × 1000 / sensitivity, or × scale; then + offset."""
 
     sensitivity: Annotated[float, Meta(gt=0)] | None = None  # µV per W/m²
@@ -58,7 +58,7 @@ class Calibration(Dated, kw_only=True):
         return 1000 / self.sensitivity if self.sensitivity else self.scale or 0.0
 
 
-class Correction(Dated, kw_only=True):
+class Correction(Dated, frozen=True, kw_only=True):
     """Applied after calibration, and also to files that are already in the channel's unit."""
 
     factor: float = 1.0
@@ -66,7 +66,7 @@ class Correction(Dated, kw_only=True):
     note: str = ""
 
 
-class Channel(Table):
+class Channel(Table, frozen=True):
     source: str | None = None  # DEVICE.NAME; a channel without one is filled only by replay
     quantity: str | None = None
     unit: str | None = None  # of the channel, after calibration

@@ -39,7 +39,7 @@ def parse_url(url: str) -> Address:
     raise ValueError('must look like "mqtt://host:1883" or "mqtts://host:8883"')
 
 
-class Mqtt(Table):
+class Mqtt(Table, frozen=True):
     url: str
     username: str | None = None
     password_file: str | None = None

@@ -1,5 +1,7 @@
 """The small tables of the station file."""
 
+import os
+from pathlib import Path
 from typing import Annotated
 
 from msgspec import Meta
@@ -8,7 +10,7 @@ from stationd.config.tables import Table, parsed
 from stationd.times import MILLISECOND, MINUTE, parse_interval
 
 
-class Sampling(Table):
+class Sampling(Table, frozen=True):
     scan: str = "1s"
     record: str = "10min"
 
@@ -21,7 +23,7 @@ class Sampling(Table):
             raise ValueError(f"record: {self.record!r} must be a whole number of scans of {self.scan!r}")
 
 
-class Storage(Table):
+class Storage(Table, frozen=True):
     path: str = "data"
     keep_scans_days: Annotated[int, Meta(ge=2)] | None = None  # None keeps them for ever
     min_free_mb: Annotated[int, Meta(ge=0)] = 200
@@ -30,6 +32,9 @@ class Storage(Table):
         if not self.path or "\0" in self.path:
             raise ValueError('path: must name a folder, such as "data"')
 
+    def folder(self, start: Path) -> Path:
+        return start / os.path.expanduser(self.path)  # noqa: PTH111 (Path's raises for an unknown ~name)
 
-class Clock(Table):
+
+class Clock(Table, frozen=True):
     trust: bool = False  # take the clock as right although the kernel does not call it synchronised

@@ -19,7 +19,7 @@ def check_name(name: str) -> str:
     return name
 
 
-class Site(Table, omit_defaults=False):
+class Site(Table, frozen=True, omit_defaults=False):
     id: str
     latitude: Annotated[float, Meta(ge=-90, le=90)]
     longitude: Annotated[float, Meta(ge=-180, le=180)]

@@ -50,6 +50,17 @@ def load(path: Path | str) -> Config:
     return parse(read_text(Path(path)), Path(path))
 
 
+def locate(path: Path) -> tuple[Path, str]:
+    """The data folder and the station's id. It loads no driver, and minds no fault in the other tables."""
+    tables = _toml(read_text(path), path)
+    try:
+        site = convert(tables.get("station", {}), Site, "station")
+        storage = convert(tables.get("storage", {}), Storage, "storage")
+    except Fault as fault:
+        raise InputError(f"{path}: {fault}") from None
+    return storage.folder(path.absolute().parent), site.id
+
+
 def read_text(path: Path) -> str:
     """As editors save it: UTF-8 with or without a mark, UTF-16, or Windows-1252."""
     try:
@@ -87,7 +98,7 @@ def parse(text: str, path: Path) -> Config:
             return None  # type: ignore[return-value]  # never used: any fault raises below
 
     def section(name: str, kind: type[T]) -> T:
-        return attempt(convert, tables.get(name, {}), kind, name)
+        return attempt(lambda: convert(tables.get(name, {}), kind, name, folder))
 
     site, sampling, qc = section("station", Site), section("sampling", Sampling), section("qc", QC)
     storage, clock = section("storage", Storage), section("clock", Clock)
@@ -109,7 +120,7 @@ def parse(text: str, path: Path) -> Config:
     return Config(
         setup=Setup(site, channels, parse_duration(sampling.record), qc, sun_source(devices, channels)),
         scan=parse_duration(sampling.scan),
-        data=folder / Path(storage.path).expanduser(),
+        data=storage.folder(folder),
         devices=devices,
         storage=storage,
         clock=clock,

@@ -1,5 +1,6 @@
 """[devices.NAME], and how channels connect to them."""
 
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -7,6 +8,7 @@ from typing import Any
 
 from drivers import registry
 from drivers.base import Driver
+from drivers.bus.stream import PortSettings
 from stationd.config.channels import Channel, check_channel_name
 from stationd.config.quantities import QUANTITIES, quantity_named
 from stationd.config.site import check_name
@@ -50,7 +52,25 @@ def make_device(name: str, table: Any, folder: Path) -> Device:
         driver = registry.load(kind)
     except Exception as error:  # anyone's code
         raise Fault(f"{where}.driver", f"{kind!r} is installed but cannot be loaded: {error}") from error
-    return Device(name, kind, driver, convert(keys, driver.settings_type, where, folder))
+    if issubclass(driver.settings_type, PortSettings):
+        keys = _anchored(keys, folder)
+    device = Device(name, kind, driver, convert(keys, driver.settings_type, where, folder))
+    only_reads = driver.memory is Driver.memory and driver.history is Driver.history
+    if device.port is None and driver.read is not Driver.read and only_reads:
+        raise Fault(f"{where}.port", "is missing, so the device would never be read")
+    return device
+
+
+def _anchored(table: dict[str, Any], folder: Path) -> dict[str, Any]:
+    """A relative serial port starts at the station file's folder, like every other path in it."""
+    anchored = {
+        key: _anchored(value, folder) if key == "memory" and isinstance(value, dict) else value
+        for key, value in table.items()
+    }
+    port = table.get("port")
+    if isinstance(port, str) and port.strip() and not re.search(r"[:\0]", port):
+        anchored["port"] = str(folder / port)
+    return anchored
 
 
 def check_ports(devices: Iterable[Device]) -> None:

@@ -59,6 +59,10 @@ class Waker:
         self.reader.setblocking(False)
         self._writer.setblocking(False)
 
+    def fileno(self) -> int:
+        """For `signal.set_wakeup_fd`."""
+        return self._writer.fileno()
+
     def wake(self) -> None:
         with suppress(OSError):
             self._writer.send(b"!")
@@ -243,5 +247,7 @@ def tls_context(settings: Mqtt) -> ssl.SSLContext:
         raise InputError(f"mqtt.{key}: {getattr(settings, key)} is not {what}") from None
     except OSError as error:
         also = f" or {settings.key_file}" if key == "cert_file" and settings.key_file else ""
-        raise InputError(f"mqtt.{key}: cannot read {getattr(settings, key)}{also}: {error.strerror}") from None
+        raise InputError(
+            f"mqtt.{key}: cannot read {getattr(settings, key)}{also}: {error.strerror}"
+        ) from None
     return context

@@ -45,7 +45,8 @@ class Outbox:
         return [Batch(int(m[1]), parse_day(m[2]), int(m[3]), self.path / m[0]) for m in names if m]
 
     def backlog(self) -> int:
-        return sum(batch.size for batch in self.batches())
+        sizes = (name.removesuffix(".batch").rpartition("-")[2] for name in disk.names(self.path))
+        return sum(int(size) for size in sizes if size.isdecimal())
 
     def put(self, day: int, messages: Sequence[Message]) -> None:
         with self.folder.lock():

@@ -7,10 +7,12 @@ import numpy as np
 from drivers.rows import Rows
 from stationd import disk
 from stationd.acquire import journal
-from stationd.acquire.journal import Content, Segment
+from stationd.acquire.journal import Content, Header, Segment
 from stationd.archive.layers import MONOTONIC, Layer, Origin, merge_scans
 from stationd.folder import Folder
 from stationd.times import HOUR, MILLISECOND
+
+_KEPT = 50  # segments held in memory
 
 
 class Journaled:
@@ -30,6 +32,8 @@ class Journaled:
     def layer(self, segment: Segment) -> Layer | None:
         """None for a segment with no scans."""
         if segment.number not in self._layers:
+            if len(self._layers) > _KEPT:  # never the last, which may have grown since
+                del self._layers[min(self._layers)]
             self._layers[segment.number] = _as_layer(self._read(segment))
         return self._layers[segment.number]
 
@@ -38,10 +42,17 @@ class Journaled:
         inside = (s for s in self.segments if s.hour * HOUR < end and (s.hour + 1) * HOUR > start)
         return [layer for segment in inside if (layer := self.layer(segment))]
 
-    def release(self, segment: Segment) -> None:
-        """Free the memory of a segment that is dealt with."""
-        if segment != self.segments[-1]:
-            self._layers.pop(segment.number, None)
+    def header(self, segment: Segment) -> Header | None:
+        """Without reading the scans."""
+        try:
+            return journal.read(segment.path, tail=0).header or journal.read(segment.path).header
+        except FileNotFoundError:
+            return None
+
+    def forget(self, segment: Segment) -> None:
+        """One that has been compacted."""
+        self.segments.remove(segment)
+        self._layers.pop(segment.number, None)
 
     def _read(self, segment: Segment) -> Content:
         try:

@@ -124,7 +124,11 @@ def _calibrated(
     if {"min", "max"} <= extras.keys():  # a negative scale turns them round
         turned = extras["min"] > extras["max"]
         extras |= {a: np.where(turned, extras[b], extras[a]) for a, b in (("min", "max"), ("max", "min"))}
-    constants = (np.int64(rows.duration), np.bool_(rows.mean), np.int8(ORIGINS.index(layer.origin)))
+    constants: tuple[Any, ...] = (
+        np.int64(rows.duration),
+        np.bool_(rows.mean),
+        np.int8(ORIGINS.index(layer.origin)),
+    )
     duration, mean, origin = (np.broadcast_to(constant, len(rows)) for constant in constants)
     series = Series(anchor, convert(raw), duration, mean, origin, extras if rows.mean else {})
     valid = np.abs(series.value) < _ABSURD

@@ -1,0 +1,22 @@
+"""What passes between the daemon and its recorder process, as lines of JSON. The data itself goes by the disk."""
+
+from typing import Any
+
+import msgspec
+
+
+class Order(msgspec.Struct):
+    """Take a turn."""
+
+    path: str
+    text: str  # of the station file, as the daemon read it
+    starting: bool
+    verbose: bool = False
+
+
+class Report(msgspec.Struct):
+    finished: bool = True  # else the new records are out, and the turn goes on
+    more: bool = False  # work is left for another turn
+    devices: dict[str, dict[str, Any]] = {}
+    error: str | None = None
+    disk: bool = False  # the error is the disk's

@@ -1,0 +1,65 @@
+import dataclasses
+import json
+import os
+import time
+from pathlib import Path
+
+import click
+from msgspec.structs import replace
+
+from stationd.cli.options import config_option, json_option
+from stationd.config import Config, load
+from stationd.config.advice import advice
+from stationd.daemon.uplink import check_secrets
+from stationd.errors import InputError
+from stationd.folder import Folder
+from stationd.times import format_duration
+
+
+@click.command()
+@config_option
+@json_option
+def command(config_path: Path, as_json: bool) -> None:
+    """Check a station file. It opens no port and writes nothing."""
+    config = load(config_path)
+    warnings = [*advice(config, time.time_ns()), *_obstacles(config)]
+    setup, site = config.setup, config.site
+    if as_json:
+        click.echo(json.dumps({**setup.meta, "data": str(config.data), "warnings": warnings}, indent=2))
+        return
+    click.echo(f"{config_path} is valid.")
+    click.echo(
+        f"  station {site.id} at {site.latitude}, {site.longitude}, {site.altitude:g} m, UTC{site.utc_offset}"
+    )
+    click.echo(
+        f"  {format_duration(config.scan)} scans into {format_duration(setup.record)} records, in {config.data}"
+    )
+    click.echo(f"  MQTT: {config.mqtt.address if config.mqtt else 'none'}")
+    for name, device in config.devices.items():
+        click.echo(f"  device {name}: {device.kind}" + (f" on {device.port}" if device.port else ""))
+    for name, channel in setup.recorded.items():
+        origin = f"from {channel.source or 'files'}" if name in setup.channels else "derived from GHI and DHI"
+        top = f", top label {setup.top_label(name)}" if channel.kind.labelled else ""
+        click.echo(f"  channel {name}: {channel.quantity or 'plain value'} {origin}{top}")
+    for warning in warnings:
+        click.echo(f"warning: {warning}", err=True)
+
+
+def _obstacles(config: Config) -> list[str]:
+    """What would stop `run` on this computer. The file may be meant for another, so they are only warnings."""
+
+    folder, found = Folder(config.data, config.site.id), []
+    if "CREDENTIALS_DIRECTORY" not in os.environ:  # only systemd can hand those over
+        mqtt = config.mqtt and replace(config.mqtt, password_credential=None)
+        config = dataclasses.replace(
+            config, mqtt=mqtt, alarms=replace(config.alarms, webhook_credential=None)
+        )
+    for check in (
+        lambda: check_secrets(config),
+        lambda: folder.check_site(config.site, folder.recall("meta")),
+    ):
+        try:
+            check()
+        except (InputError, OSError) as error:
+            found.append(f"`stationd run` would stop here: {error}")
+    return found

@@ -1,0 +1,132 @@
+import shlex
+import signal
+import subprocess
+import sys
+import tempfile
+import time
+from contextlib import ExitStack, suppress
+from importlib import import_module
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import click
+from tqdm import tqdm
+
+from stationd.cli.options import PATH, period
+from stationd.config import Config, parse
+from stationd.demo.broker import embedded_broker
+from stationd.demo.history import fill
+from stationd.demo.live import running, subscribed
+from stationd.demo.settings import ATACAMA, longitude_at, station_text
+from stationd.errors import InputError
+from stationd.times import DAY, MINUTE, SECOND, format_duration, iso
+
+LIVE_RECORD = "2s"
+LIVE_RECORDS = 6
+
+
+@click.command()
+@click.option("--data", type=PATH, metavar="DIR", help="An empty folder for it. Default: a temporary one.")
+@click.option(
+    "--days", type=click.IntRange(1, 3660), default=1, show_default=True, help="How many to fill in."
+)
+@click.option(
+    "--from", "start", metavar="DATE", help="The first of them, with --no-live. Default: up to yesterday."
+)
+@click.option(
+    "--live/--no-live", default=True, help="--no-live only writes an archive, always of the same site."
+)
+@click.option("--web", is_flag=True, help="Then keep running, and serve the web page until Ctrl-C.")
+@click.option("--port", type=click.IntRange(0, 65535), help="Of the web page.")
+def command(data: Path | None, days: int, start: str | None, live: bool, web: bool, port: int | None) -> None:
+    """Run a simulated station for a moment. It needs no hardware, no broker and no network."""
+    if start and live:
+        raise InputError("--from goes with --no-live")
+    if web:
+        import_module("starlette")  # a missing extra is told now, not after the demo
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that the daemon and the broker are stopped
+    now = time.time_ns()
+    config = _prepare(data, station_text("demo", longitude_at(12, now) if live else ATACAMA, "10min"))
+    site, folder = config.site, config.data
+    click.echo("stationd demo. The instruments, the sky and all the data are SIMULATED.")
+    click.echo(
+        f"The site is {site.latitude}, {site.longitude}" + (", where it is noon now." if live else ".")
+    )
+
+    midnight = (now + site.offset) // DAY * DAY - site.offset
+    first = period(start, None, site.offset)[0] or midnight - days * DAY
+    filled = now // config.setup.record * config.setup.record if live else first + days * DAY
+    _fill(config, first, filled, SECOND if days <= 3 else 10 * SECOND if days <= 31 else MINUTE)
+    if live:
+        _show_live(folder / "live", site.longitude)
+    click.echo(f"\nThe Parquet files of the simulated days are in {folder / 'records'}")
+    if live:
+        click.echo(f"Those of the live run are in {folder / 'live' / 'records'}")
+        click.echo(f"A report of yesterday is {_report(folder, midnight - DAY, midnight)}")
+    quoted = shlex.quote(str(folder))
+    click.echo(f"Try: stationd validate --data {quoted}\n     stationd export --data {quoted}")
+    if web:
+        _serve(config, filled, live, port)
+
+
+def _prepare(data: Path | None, text: str) -> Config:
+    folder = (data or Path(tempfile.mkdtemp(prefix="stationd-demo-"))).absolute()
+    path = folder / "station.toml"
+    ours = path.is_file() and path.read_bytes() == text.encode()
+    if folder.exists() and not ours and (not folder.is_dir() or any(folder.iterdir())):
+        raise InputError(
+            f"{folder} is not an empty folder, and simulated data must not mix with real; name another"
+        )
+    folder.mkdir(parents=True, exist_ok=True)
+    path.write_bytes(text.encode())
+    return parse(text, path)
+
+
+def _fill(config: Config, start: int, end: int, step: int) -> None:
+    total = (end - start) // step
+    with tqdm(total=total, unit=" scans", unit_scale=True, disable=None, leave=False) as bar:
+        for count in fill(config, start, end, step):
+            bar.update(count)
+    click.echo(
+        f"\nFilled in {iso(start)} to {iso(end)}: {total:,} scans, one every {format_duration(step)}, "
+        f"made {(end - start) // config.setup.record:,} labelled 10-minute records."
+    )
+
+
+def _show_live(folder: Path, longitude: float) -> None:
+    with embedded_broker() as broker, subscribed(broker, "demo-live") as records:
+        click.echo(
+            f"\nNow the real daemon polls an SPN1 on a pty and a CR300 on a socket, and publishes to {broker}."
+        )
+        click.echo(
+            f"Its {LIVE_RECORD} records, as a subscriber receives them (W/m², and BSRN label: 3 is fit):\n"
+        )
+        with running(folder, "demo-live", longitude, LIVE_RECORD, broker):
+            for record in islice(records, LIVE_RECORDS):
+                click.echo(
+                    f"  {record['time']}" + "".join(_cell(record, name) for name in ("ghi", "dni", "dhi"))
+                )
+
+
+def _cell(record: dict[str, Any], name: str) -> str:
+    value = "-" if record[name] is None else f"{record[name]:.1f}"
+    return f"   {name} {value:>6} [{record[f'{name}_qc']}]"
+
+
+def _report(folder: Path, start: int, end: int) -> Path:
+    return folder / "report.html"
+
+
+def _serve(config: Config, filled: int, live: bool, port: int | None) -> None:
+    page = [sys.executable, "-P", "-m", "stationd", "web", "--data", str(config.data)]
+    page += [] if port is None else ["--port", str(port)]
+    click.echo("\nCtrl-C ends the demo.")
+    with ExitStack() as stack, suppress(KeyboardInterrupt):
+        if live:
+            broker = stack.enter_context(embedded_broker())
+            list(fill(config, filled, time.time_ns() // SECOND * SECOND, SECOND))
+            stack.enter_context(running(config.data, "demo", config.site.longitude, "10min", broker))
+        server = stack.enter_context(subprocess.Popen(page))
+        stack.callback(server.terminate)
+        sys.exit(server.wait())

@@ -1,0 +1,19 @@
+import sys
+from pathlib import Path
+
+import click
+
+from stationd.cli.options import PATH, config_option
+from stationd.config import load
+from stationd.install import install, run_command
+
+
+@click.command()
+@config_option
+@click.option(
+    "--root", type=PATH, default="/", metavar="DIR", help="Only write the files, under this folder."
+)
+def command(config_path: Path, root: Path) -> None:
+    """Install the station as a systemd service, with its own user, and start it. Run it again after an upgrade."""
+    for step in install(load(config_path), root.absolute(), Path(sys.executable), run_command):
+        click.echo(step)

@@ -1,0 +1,60 @@
+import json
+import sys
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import click
+
+from stationd.cli.options import config_option, json_option
+from stationd.config.station import locate
+from stationd.daemon.control import ask
+from stationd.errors import Failure
+
+
+@click.command()
+@config_option
+@json_option
+def command(config_path: Path, as_json: bool) -> None:
+    """Ask the running station how it is. Exits 1 if it is unhealthy, or not running."""
+    data, station = locate(config_path)
+    try:
+        status = ask(data)
+        if status is None:
+            raise Failure(f"no daemon is running on {data}")
+        if status["station"] != station:
+            raise Failure(f"the daemon on {data} is that of station {status['station']}")
+    except Failure as error:
+        status = {"station": station, "state": "offline", "healthy": False, "problems": [str(error)]}
+    click.echo(json.dumps(status, indent=2) if as_json else "\n".join(describe(status)))
+    sys.exit(not status["healthy"])
+
+
+def describe(status: Mapping[str, Any]) -> Iterator[str]:
+    if status["state"] != "online":
+        yield f"{status['station']}: offline: {status['problems'][0]}"
+        return
+    verdict = "healthy" if status["healthy"] else "UNHEALTHY"
+    yield f"{status['station']}: {verdict} (pid {status['pid']}, since {status['started']})"
+    mqtt, disk, clock = status["mqtt"], status["disk"], status["clock"]
+    link = mqtt and (f"connected by MQTT {mqtt['protocol']}" if mqtt["connected"] else "not connected")
+    rows = [
+        *((f"device {name}", _device(device)) for name, device in status["devices"].items()),
+        ("scans", f"{status['scans']}, with {status['missed_scans']} missed"),
+        ("last record", status["last_record"] or "none yet"),
+        ("backlog", f"{status['backlog']} messages"),
+        ("broker", f"{mqtt['broker']}, {link}" if mqtt else "none in the settings"),
+        ("disk", disk["error"] or f"{disk['free_mb']} MB free"),
+        ("clock", f"{status['time']}, {'in sync' if clock['synced'] else 'not in sync'}"),
+        *(("problem", text) for text in status["problems"]),
+        *(("warning", text) for text in status["warnings"]),
+    ]
+    width = max(len(label) for label, _ in rows)
+    yield from (f"  {label:{width}}  {text}" for label, text in rows)
+
+
+def _device(device: Mapping[str, Any]) -> str:
+    told = ("driver", "state", "error", "problem", "scans", "missed", "faults", "last_good")
+    counts = [f"{device['scans']} scans, {device['missed']} missed"] if "scans" in device else []
+    rest = [f"{key.replace('_', ' ')} {value}" for key, value in device.items() if key not in told and value]
+    return ", ".join([f"{device['state']} ({device['driver']})", *counts, *rest])

@@ -1,0 +1,1 @@
+"""The resident process: `stationd run`. None of it imports numpy, pandas, pyarrow or pvlib."""

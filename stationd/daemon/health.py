@@ -1,0 +1,67 @@
+"""What a status means: the problems that make a station unhealthy, and the warnings that do not."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+Status = Mapping[str, Any]
+
+
+def disk_fault(status: Status) -> str | None:
+    disk = status["disk"]
+    if disk["error"]:
+        return (
+            f"The disk takes no more data ({disk['error']}), so scans wait in memory, up to a limit. "
+            "Free some space or check the card, and do not restart the daemon first."
+        )
+    if disk["free_mb"] is not None and disk["free_mb"] < disk["min_free_mb"]:
+        return f"Under {disk['min_free_mb']} MB of disk are free. Free some space, or set storage.keep_scans_days."
+    return None
+
+
+def clock_fault(status: Status) -> str | None:
+    if status["clock"]["behind"]:
+        return (
+            "The clock is behind the archive and is not in sync. Scans are kept, and re-dated if it is "
+            "synchronised before the next boot. Check NTP and the clock's battery."
+        )
+    return None
+
+
+def problems(status: Status) -> Iterator[str]:
+    for name, device in status["devices"].items():
+        if device.get("error"):
+            yield f"{name}: {device['state']}: {device['error']}"
+        if device.get("problem"):
+            yield f"{name}: {device['problem']}"
+    yield from filter(None, (disk_fault(status), clock_fault(status)))
+    if status["recorder"]["error"] and not status["disk"]["error"]:
+        yield f"the recorder failed: {status['recorder']['error']}"
+    if status["stalled"]:
+        yield f"the {status['stalled']} has stalled"
+    if status["mqtt"] and status["mqtt"]["error"]:
+        yield f"MQTT to {status['mqtt']['broker']}: {status['mqtt']['error']}"
+    for alarm in status["alarms"]:
+        if alarm["kind"] not in ("disk", "clock"):
+            yield f"alarm {alarm['kind']}: {alarm['message']}"
+
+
+def warnings(status: Status) -> Iterator[str]:
+    if status["mqtt"] and status["mqtt"]["protocol"] == "3.1.1":
+        yield "MQTT 3.1.1 is in use: it hides a refusal, so a publish that the broker denies is lost unseen"
+    if not status["clock"]["synced"] and not status["clock"]["behind"]:
+        yield "the clock is not known to be in sync, so records are flagged clock_unsynced"
+    if status["disk"]["dropped_scans"]:
+        yield f"{status['disk']['dropped_scans']} scans were lost while the disk took nothing"
+    if status["settings_error"]:
+        yield f"the last reload was refused, and the old settings stay: {status['settings_error']}"
+    if status["webhook"] and status["webhook"]["error"]:
+        yield f"webhook: {status['webhook']['error']}"
+    yield from status["damaged"]
+
+
+def headline(status: Status) -> str:
+    """For `systemctl status`."""
+    if status["problems"]:
+        return "; ".join(status["problems"])[:400]
+    backlog = f", backlog {status['backlog']}" if status["mqtt"] else ""
+    return f"scanning; last record {status['last_record'] or 'not yet made'}{backlog}"

@@ -1,0 +1,121 @@
+"""The daemon's main thread: signals, systemd, and the status. It takes no part in measuring."""
+
+import logging
+import select
+import signal
+import socket
+import time
+from typing import Any
+
+from stationd.acquire.clock import Clock, SystemClock
+from stationd.config import Config, load
+from stationd.daemon import control, health
+from stationd.daemon.process import RecorderProcess
+from stationd.daemon.station import Station
+from stationd.errors import Failure, InputError
+from stationd.notify import notify, watchdog_period
+from stationd.publish.link import Waker
+from stationd.times import SECOND, format_duration, parse_duration
+
+log = logging.getLogger(__name__)
+
+LOOK_EVERY = 2.0  # seconds between looks for a change in the status
+STALL = 30.0  # seconds without progress, if systemd has no watchdog to set the pace
+
+
+class Pulse:
+    """Tells whether the scanner, the journal and the recorder advance. A dead sensor does not stop them."""
+
+    def __init__(self, station: Station) -> None:
+        self._station = station
+        self._seen: dict[str, tuple[int, float]] = {}
+
+    def stalled(self, limit: float) -> str | None:
+        station, now = self._station, time.monotonic()
+        writer = station.writer
+        # A turn of the scanner lasts a second, or one read; the journal's, up to its pause after a failure.
+        limit = max(limit, min(station.config.scan / SECOND, 6.0) + 1)
+        counts = {"scanner": station.scanner.turns, "journal": writer.turns}
+        for name, count in counts.items():
+            resting = name == "journal" and writer.idle
+            if resting or self._seen.get(name, (-1, 0))[0] != count:
+                self._seen[name] = count, now
+        late = [name for name, (_, since) in self._seen.items() if now - since > limit]
+        return late[0] if late else "recorder" if station.supervisor.stalled else None
+
+
+def run(config: Config, clock: Clock | None = None) -> None:
+    """Until SIGTERM or SIGINT. SIGHUP reads the station file again."""
+    waker, signals = Waker(), list[int]()
+
+    def signalled(number: int, _: Any) -> None:
+        signals.append(number)
+
+    for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
+        signal.signal(number, signalled)
+    signal.set_wakeup_fd(waker.fileno(), warn_on_full_buffer=False)  # whichever thread the signal lands on
+    with control.claim(config.data) as server:
+        station = Station(config, clock or SystemClock(), RecorderProcess())
+        station.start()
+        cadence = f"{format_duration(config.scan)} scans into {format_duration(config.setup.record)} records"
+        log.info("station %s is running: %s, in %s", config.site.id, cadence, config.data)
+        notify("READY=1", "STATUS=scanning")
+        try:
+            _serve(station, server, waker, signals)
+        finally:
+            notify("STOPPING=1")
+            station.stop()
+            log.info("stopped, after %d scans", station.scanner.scans)
+
+
+def _serve(station: Station, server: socket.socket, waker: Waker, signals: list[int]) -> None:
+    period, pulse = watchdog_period(), Pulse(station)
+    beat = min(period / 4, LOOK_EVERY) if period else LOOK_EVERY
+    told: Any = None
+    look_at = announced = time.monotonic()
+    while True:
+        while signals:
+            if signals.pop(0) != signal.SIGHUP:
+                return
+            _reload(station)
+        now = time.monotonic()
+        if now >= look_at:
+            look_at = now + beat
+            if not station.scanner.alive:
+                raise Failure("the scanner has died")
+            station.stalled = pulse.stalled(period / 4 if period else STALL)
+            status = station.status()
+            notify(
+                f"STATUS={health.headline(status)}", *["WATCHDOG=1"] * bool(period and not station.stalled)
+            )
+            every = parse_duration(station.config.mqtt.status_every) / SECOND if station.config.mqtt else 0
+            if _gist(status) != told or now - announced >= every:
+                told, announced = _gist(status), now
+                station.uplink.announce()
+        ready = select.select([server, waker.reader], [], [], max(0.0, look_at - time.monotonic()))[0]
+        if server in ready:
+            control.answer(server, station.local_status)
+        if waker.reader in ready:
+            waker.wait(0)
+
+
+def _gist(status: dict[str, Any]) -> Any:
+    """What is worth a message on a metered link when it changes. Counters are not."""
+    devices = {
+        name: (d["state"] == "starting", bool(d.get("error"))) for name, d in status["devices"].items()
+    }
+    sizes = len(status["problems"]), len(status["warnings"]), status["backlog"] > 2
+    return devices, sizes, status["alarms"], status["settings"], status["clock"]
+
+
+def _reload(station: Station) -> None:
+    notify("RELOADING=1", f"MONOTONIC_USEC={time.monotonic_ns() // 1000}")
+    try:
+        station.reload(load(station.config.path))
+    except (InputError, OSError) as error:
+        station.settings_error = str(error)
+        log.error("the new settings are refused, and the old ones stay: %s", error)
+    else:
+        station.settings_error = None
+        log.info("the settings are reloaded (%s)", station.config.setup.digest)
+    notify("READY=1")

@@ -1,0 +1,155 @@
+"""A running station: the scanner, the journal, the recorder and the publisher, wired together."""
+
+import logging
+import os
+import shutil
+from contextlib import suppress
+from typing import Any
+
+from stationd import __version__
+from stationd.acquire import journal
+from stationd.acquire.catchup import CatchUp
+from stationd.acquire.clock import Clock
+from stationd.acquire.scanner import Scanner
+from stationd.acquire.timeline import Timeline
+from stationd.acquire.writer import Scan, Writer
+from stationd.archive.alarms import as_payload, open_alarms
+from stationd.config import Config
+from stationd.daemon import health
+from stationd.daemon.guard import KINDS, Guard
+from stationd.daemon.process import Runner
+from stationd.daemon.supervisor import Supervisor
+from stationd.daemon.uplink import Uplink, check_secrets
+from stationd.errors import InputError
+from stationd.folder import Folder
+from stationd.publish.payloads import payload
+from stationd.times import SECOND, iso, parse_time
+
+log = logging.getLogger(__name__)
+
+DAMAGE_SHOWN = 3
+
+
+class Station:
+    def __init__(self, config: Config, clock: Clock, runner: Runner) -> None:
+        """It writes nothing yet, so that it also starts on a disk that is full."""
+        self.config, self.clock = config, clock
+        self.folder = folder = Folder(config.data, config.site.id)
+        self.settings_error: str | None = None
+        self.stalled: str | None = None
+        self._check(config)
+        latest = folder.recall("latest")
+        newest = parse_time(latest["time"]) if latest else 0
+        self._started = self._now()
+        self.timeline = Timeline(clock, journal.last_written(folder), newest, config.clock.trust)
+        self.uplink = Uplink(config, self.status)
+        self.supervisor = Supervisor(config, runner, self.uplink.wake)
+        self.writer = Writer(folder, self.supervisor.written)
+        self.catchup = self._catchup(config)
+        self.scanner = Scanner(config, clock, self.timeline, self.catchup, self._scanned)
+        self.guard = Guard(folder, self._faults, self._now, self.uplink.store_alarm, self.uplink.shout)
+
+    def start(self) -> None:
+        for part in (self.supervisor, self.catchup, self.scanner, self.uplink, self.guard):
+            part.start()
+
+    def stop(self) -> None:
+        """In under 5 s, whatever hangs. The scans go first, because they alone cannot be made again."""
+        self.guard.stop()
+        self.scanner.stop(1.0)
+        self.writer.close(0.8)
+        self.catchup.stop(0.2)
+        self.supervisor.stop(1.2)
+        self.uplink.stop(1.2)
+        if self.writer.buffered:
+            log.error("%d scans that the disk would not take are lost", self.writer.buffered)
+
+    def reload(self, config: Config) -> None:
+        """Raises InputError, having changed nothing, if these settings cannot follow the present ones."""
+        if config.site.id != self.config.site.id or config.data.resolve() != self.config.data.resolve():
+            raise InputError("station.id and storage.path change only with a restart")
+        self._check(config)
+        if (config.devices, config.scan) != (self.config.devices, self.config.scan):
+            self.catchup.stop(1.0)
+            self.catchup = self._catchup(config)
+            self.catchup.start()
+        self.config = config
+        self.scanner.reconfigure(config, self.catchup)
+        self.supervisor.reconfigure(config)
+        self.uplink.reconfigure(config)
+
+    def _check(self, config: Config) -> None:
+        self.folder.check_site(config.site, self.folder.recall("meta"))
+        check_secrets(config)
+
+    def _catchup(self, config: Config) -> CatchUp:
+        folder = Folder(config.data, config.site.id)
+        return CatchUp(config, folder, self.clock, lambda: self.timeline.synced, self.supervisor.ask)
+
+    def _now(self) -> int:
+        return self.clock.now()[0] // SECOND * SECOND
+
+    def _scanned(self, scan: Scan) -> None:
+        self.writer.append(scan)
+        self.uplink.scanned(scan)
+
+    def _faults(self) -> dict[str, str]:
+        status = {"disk": self._disk(), "clock": self.timeline.status()}
+        found = {"disk": health.disk_fault(status), "clock": health.clock_fault(status)}
+        return {kind: sentence for kind, sentence in found.items() if sentence}
+
+    def _disk(self) -> dict[str, Any]:
+        report, free = self.supervisor.report, None
+        with suppress(OSError):
+            free = shutil.disk_usage(self.config.data).free // 10**6
+        return {
+            "free_mb": free,
+            "min_free_mb": self.config.storage.min_free_mb,
+            "error": self.writer.error or (report.error if report.disk else None),
+            "buffered_scans": self.writer.buffered if self.writer.error else 0,
+            "dropped_scans": self.writer.dropped,
+        }
+
+    def _devices(self) -> dict[str, dict[str, Any]]:
+        scanned, memory, followed = self.scanner.health, self.catchup.status(), self.supervisor.report.devices
+        return {
+            name: {"driver": device.kind, "state": "ok"}
+            | (scanned[name].status() if name in scanned else {})
+            | memory.get(name, {})
+            | followed.get(name, {})
+            for name, device in self.config.devices.items()
+        }
+
+    def status(self) -> dict[str, Any]:
+        """From any thread. It takes no lock."""
+        folder, devices = Folder(self.config.data, self.config.site.id), self._devices()
+        alarms, latest, damaged = list(self.guard.open.values()), None, []
+        with suppress(OSError, InputError):  # the disk's trouble is told below
+            alarms += [alarm for alarm in open_alarms(folder) if alarm.kind not in KINDS]
+            latest, damaged = folder.recall("latest"), folder.damage_reports(DAMAGE_SHOWN)
+        status: dict[str, Any] = {
+            "state": "online",
+            "time": iso(self._now()),
+            "started": iso(self._started),
+            "version": __version__,
+            "settings": self.config.setup.digest,
+            "settings_error": self.settings_error,
+            "interval": self.config.setup.record // SECOND,
+            "devices": devices,
+            "scans": self.scanner.scans,
+            "missed_scans": self.scanner.skipped + sum(each.get("missed", 0) for each in devices.values()),
+            "last_record": latest and latest["time"],
+            "recorder": self.supervisor.status(),
+            "stalled": self.stalled,
+            **self.uplink.status(),
+            "disk": self._disk(),
+            "clock": self.timeline.status(),
+            "alarms": [as_payload(alarm) for alarm in alarms],
+            "damaged": damaged,
+        }
+        problems = list(health.problems(status))
+        verdict = {"healthy": not problems, "problems": problems, "warnings": list(health.warnings(status))}
+        return payload(self.config.site.id, status | verdict)
+
+    def local_status(self) -> dict[str, Any]:
+        return self.status() | {"pid": os.getpid(), "config": str(self.config.path.absolute())}

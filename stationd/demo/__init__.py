@@ -1,0 +1,1 @@
+"""`stationd demo`: the whole station, simulated, with nothing else installed."""
