@@ -9,6 +9,7 @@
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import pairwise
+from pathlib import Path
 from time import monotonic, time_ns
 from typing import Annotated, Any, NamedTuple
 from urllib.parse import urlsplit
@@ -31,13 +32,14 @@ class Memory(Settings, frozen=True, kw_only=True):
     fields: dict[str, str] = {}  # noqa: RUF012 (msgspec copies it); source to field, where their names differ
     set_clock: bool = False
     max_drift: Annotated[float, Meta(ge=1)] = 300  # seconds; beyond it the stamps are not believed
+    initial_days: Annotated[float, Meta(ge=0, le=3660)] | None = None  # of the past, to fetch at first
     port: str | None = None  # where it is not the device's own
     baudrate: Annotated[int, Meta(ge=300, le=115200)] = 115200
     address: Annotated[int, Meta(ge=1, le=4094)] = 1
     security_code: int = 0
     user: str | None = None
     password: str | None = None
-    password_file: str | None = None
+    password_file: Path | None = None
 
     def __post_init__(self) -> None:
         _ = self.zone
@@ -66,10 +68,7 @@ class Memory(Settings, frozen=True, kw_only=True):
     @property
     def zone(self) -> int:
         """Nanoseconds that the logger's clock is meant to be ahead of UTC."""
-        match = re.fullmatch(r"([-+−])(0\d|1[0-4]):([0-5]\d)", self.utc_offset)
-        if not match:
-            raise ValueError(f'utc_offset: {self.utc_offset!r} is not an offset; write it like "-04:00"')
-        return (1 if match[1] == "+" else -1) * (int(match[2]) * 3600 + int(match[3]) * 60) * SECOND
+        return parse_zone(self.utc_offset)
 
     def wanted(self, sources: Iterable[str]) -> dict[str, Sequence[str]]:
         """For each source, the names that its field may have, best first."""
@@ -79,6 +78,14 @@ class Memory(Settings, frozen=True, kw_only=True):
             usual = [f"{stem}{suffix}{bracket}{index}" for suffix in ("_Avg", "_Tot", "")]
             names[source] = [self.fields[source]] if source in self.fields else usual
         return {source: found for source, found in names.items() if found != [""]}
+
+
+def parse_zone(text: str) -> int:
+    """A `utc_offset` setting, in nanoseconds."""
+    match = re.fullmatch(r"([-+−])(0\d|1[0-4]):([0-5]\d)", text)
+    if not match:
+        raise ValueError(f'utc_offset: {text!r} is not an offset; write it like "-04:00"')
+    return (1 if match[1] == "+" else -1) * (int(match[2]) * 3600 + int(match[3]) * 60) * SECOND
 
 
 def _check_url(url: str) -> None:

@@ -20,7 +20,6 @@ class PakBusLogger:
         address: int,
         security_code: int,
         values: Sequence[str],
-        memory: object = None,
         counter: str | None = None,
     ) -> None:
         """`counter` names a variable that counts the program's scans. It is used if the program has it."""

@@ -1,0 +1,7 @@
+"""Delta-T GP1, by the text files that DeltaLINK exports. Its serial protocol is not published."""
+
+from drivers.followed import Followed
+
+
+class GP1(Followed):
+    """Each column of an export is a source, by its label."""
