@@ -36,6 +36,11 @@ class ZenithFit:
         inside = (zenith >= self.zenith_from) & (zenith <= self.zenith_to)
         return np.where(inside, Polynomial(self.coefficients)(zenith), np.nan)
 
+    def __str__(self) -> str:
+        powers = zip(self.coefficients[1:], ("Z", "Z²", "Z³", "Z⁴"), strict=False)
+        terms = [f"{'-' if factor < 0 else '+'} {abs(factor):.5g} {power}" for factor, power in powers]
+        return " ".join([f"{self.coefficients[0]:.5g}", *terms])
+
 
 @dataclass(frozen=True)
 class Albedo:
@@ -49,20 +54,24 @@ class Albedo:
     sky_estimated: bool  # the kind of sky comes from GHI alone
 
 
-def ratios(reflected: pd.Series, ghi: pd.Series) -> pd.Series:
-    """Reflected over global irradiance; NaN in dim light, and outside 0 to 1."""
-    ratio = reflected / ghi.where(ghi >= DIMMEST)
-    return ratio.where(ratio.between(0, 1))
+def ratios(records: pd.DataFrame, ghi: pd.Series) -> pd.Series:
+    """`gri` over these GHI, or else the column `albedo`. NaN in dim light, and outside 0 to 1."""
+    ratio = pd.Series(np.nan, ghi.index)
+    if "gri" in records:
+        ratio = values(records, "gri").reindex(ghi.index) / ghi
+    if "albedo" in records:
+        ratio = ratio.fillna(values(records, "albedo"))
+    return ratio.where(ratio.between(0, 1, inclusive="right") & (ghi >= DIMMEST))
 
 
-def albedo(records: pd.DataFrame, site: Site, reflected: str = "gri") -> Albedo:
+def albedo(records: pd.DataFrame, site: Site) -> Albedo:
     """Over screened records. A sky is `clear` when Perez's ε exceeds 2.8, and otherwise `cloudy`."""
     sky = screened(records, site)
-    sky = sky.assign(albedo=ratios(values(records, reflected).reindex(sky.index), sky["ghi"]))
+    sky = sky.assign(albedo=ratios(records, sky["ghi"]))
     sky = sky.dropna(subset="albedo")
     if sky.empty:
         raise InputError(
-            f"no screened record has a GHI of {DIMMEST:g} W/m² or more and a usable, smaller {reflected}. "
+            f"no screened record has a GHI of {DIMMEST:g} W/m² or more and an albedo between 0 and 1. "
             "Choose a longer period, and check that the two sensors are not swapped"
         )
     estimated = "dhi" not in sky and "dni" not in sky
@@ -90,7 +99,7 @@ def _fit(points: pd.DataFrame, degree: int) -> ZenithFit:
     return ZenithFit(
         records=len(points),
         mean=float(measured.mean()),
-        coefficients=curve.coef.tolist(),
+        coefficients=curve.coef.astype(float).tolist(),
         rmse=float(np.sqrt(np.mean((curve(zenith) - measured) ** 2))),
         zenith_from=float(zenith.min()),
         zenith_to=float(zenith.max()),

@@ -10,8 +10,9 @@ from scipy.optimize import minimize_scalar
 
 from stationd.config.site import Site
 from stationd.errors import InputError
+from stationd.qc.clearness import CLASSED_COVERAGE
 from stationd.studies.agreement import Agreement, agreement
-from stationd.studies.daylight import CLASSED_COVERAGE, daily, screened
+from stationd.studies.daylight import daily, screened
 
 
 @dataclass(frozen=True)

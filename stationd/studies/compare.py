@@ -1,21 +1,15 @@
 """Two instruments side by side, and the correction that brings one to the other."""
 
-import json
-import re
-from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import date
 
 import numpy as np
 import pandas as pd
 from scipy.stats import linregress
 
-from stationd.config.channels import Correction
 from stationd.config.site import Site
 from stationd.errors import InputError
 from stationd.studies.agreement import Agreement, agreement
 from stationd.studies.daylight import LOWEST_SUN, sun_at, values
-from stationd.times import parse_time
 
 FEWEST_PAIRS = 10
 
@@ -86,37 +80,3 @@ def _by_zenith(pairs: pd.DataFrame) -> pd.DataFrame:
         high = min(low + 10, int(90 - LOWEST_SUN))
         rows.append((low, high, len(band), residual.mean(), np.std(residual), scores.nmbe, scores.nrmse))
     return pd.DataFrame(rows, columns=["zenith_from", "zenith_to", "records", "mean", "std", "nmbe", "nrmse"])
-
-
-def settings_snippet(
-    channel: str,
-    start: date,
-    factor: float,
-    offset: float,
-    existing: Sequence[Correction] = (),
-    utc_offset: int = 0,
-) -> str:
-    """TOML for the channel's whole `corrections` key, with this one in force from `start`.
-
-    The compared records already hold the `existing` corrections, so from `start` on they are compounded.
-    """
-    begins = parse_time(start, utc_offset)
-    ordered = sorted(existing, key=lambda old: old.begins(utc_offset))
-    earlier = [old for old in ordered if old.begins(utc_offset) < begins]
-    later = ordered[len(earlier) :]
-    if not later or later[0].begins(utc_offset) > begins:
-        carried = earlier[-1] if earlier else Correction(start=start)
-        later.insert(0, Correction(start=start, factor=carried.factor, offset=carried.offset))
-    entries = [_entry(old, old.factor, old.offset) for old in earlier]
-    entries += [
-        _entry(old, float(f"{old.factor * factor:.5g}"), round(old.offset * factor + offset, 3))
-        for old in later
-    ]
-    listed = entries[0] if len(entries) == 1 else "\n" + "".join(f"    {entry},\n" for entry in entries)
-    return f"[channels.{channel}]\ncorrections = [{listed}]\n"
-
-
-def _entry(old: Correction, factor: float, offset: float) -> str:
-    note = f", note = {json.dumps(old.note, ensure_ascii=False)}" if old.note else ""
-    start = old.start if re.fullmatch(r"\d{4}-\d\d-\d\d", old.start) else json.dumps(old.start)
-    return f"{{ from = {start}, factor = {factor!r}, offset = {offset + 0.0!r}{note} }}"

@@ -4,27 +4,37 @@ Records are a DataFrame indexed by the end of each interval (UTC, if it has no z
 them. A NaN is a value not to be used. Without an `interval` column, the commonest spacing is taken.
 """
 
+from collections.abc import Collection
+
 import numpy as np
 import pandas as pd
 
 from stationd.config.site import Site
 from stationd.errors import InputError
-from stationd.studies.clearness import DARK, SOLAR_CONSTANT, day_class, extraterrestrial
+from stationd.qc.clearness import (
+    CLASSED_COVERAGE,
+    SOLAR_CONSTANT,
+    TOTALLED_COVERAGE,
+    TWILIGHT_ENDS,
+    clearness,
+    day_classes,
+)
 from stationd.sun import position
 
 LOWEST_SUN = 5.0  # degrees
-CLASSED_COVERAGE = 0.7
-TOTALLED_COVERAGE = 0.9
-_LEFT_OUT = r"(?:^|,)\s*(?:maintenance|superseded)\s*(?:,|$)"
+LEFT_OUT = ("maintenance", "superseded", "low_coverage", "impossible")
+# Of the horizontal components. A tilted channel's own flags judge it by a sky model, so they would beg the question.
+DOUBTED = ("screening", "rare", "closure", "diffuse_ratio", "tracker_off")
 
 
-def values(records: pd.DataFrame, channel: str) -> pd.Series:
-    """A channel's values, NaN where they are infinite or flagged `maintenance` or `superseded`."""
+def values(records: pd.DataFrame, channel: str, without: Collection[str] = LEFT_OUT) -> pd.Series:
+    """A channel's values, NaN where they are infinite or have one of the flags in `without`."""
     if channel not in records:
         raise InputError(f"the records have no {channel!r}, which this study needs")
     column = records[channel].astype(float)
     if (flags := records.get(f"{channel}_flags")) is not None:
-        column = column.mask(flags.astype("string").fillna("").str.contains(_LEFT_OUT).astype(bool))
+        holding = [text for text in flags.dropna().unique() if set(text.split(",")).intersection(without)]
+        column = column.mask(flags.isin(holding))
     return column.where(np.isfinite(column))
 
 
@@ -54,14 +64,15 @@ def sun_at(records: pd.DataFrame, site: Site) -> pd.DataFrame:
 def screened(records: pd.DataFrame, site: Site) -> pd.DataFrame:
     """The records that pass the Chillán screening, with the sun, `kind` of day, and the components measured.
 
-    The sun stands above 5°, 0 < GHI < Sa μ, and DHI ≤ GHI (Hernández Yáñez 2019).
+    The sun stands above 5°, 0 < GHI < Sa μ, and DHI ≤ GHI (Hernández Yáñez 2019). A component that the
+    quality tests doubt is NaN.
     """
     sky = sun_at(records, site)
     sky["ghi"] = values(records, "ghi")
     sky["kind"] = _daily(sky, site)["kind"].reindex(sky["date"]).to_numpy()
-    for name in ("dhi", "dni"):
-        if name in records and (component := values(records, name)).notna().any():
-            sky[name] = component.clip(lower=0)
+    for name in ("ghi", "dhi", "dni"):
+        if name in records and values(records, name).notna().any():
+            sky[name] = values(records, name, LEFT_OUT + DOUBTED).clip(lower=0)
     passes = (sky["zenith"] < 90 - LOWEST_SUN) & (sky["ghi"] > 0) & (sky["ghi"] < sky["ghi_extra"])
     if "dhi" in sky:
         passes &= ~(sky["dhi"] > sky["ghi"])
@@ -92,16 +103,16 @@ def daily(records: pd.DataFrame, site: Site) -> pd.DataFrame:
 
 def _daily(sky: pd.DataFrame, site: Site) -> pd.DataFrame:
     dates = pd.DatetimeIndex(sky["date"].unique(), name="date").sort_values()
-    lit = sky[sky["ghi"].notna() & (sky["zenith"] < 93)]  # twilight counts; a thermopile's night does not
+    lit = sky[sky["ghi"].notna() & (sky["zenith"] < TWILIGHT_ENDS)]
     energy = lit[["ghi", "ghi_extra"]].clip(lower=0).mul(lit["seconds"], axis=0)
     measured = energy.groupby(lit["date"]).sum().reindex(dates, fill_value=0)
     whole = _whole_days(dates, max([600, *sky["seconds"].mode()]), site)
     coverage = (measured["ghi_extra"] / whole).clip(upper=1).where(whole > 0, 1.0)
     ghi = measured["ghi"] / 3.6e6 / coverage.where(coverage >= CLASSED_COVERAGE)
-    h0 = extraterrestrial(dates, site.latitude)
-    kt = ghi / np.where(h0 < DARK, np.nan, h0)
+    kt = clearness(ghi.to_numpy(), dates, site.latitude)
+    kind = pd.Series(day_classes(kt), dates).where(np.isfinite(kt))
     total = ghi.where(coverage >= TOTALLED_COVERAGE)
-    return pd.DataFrame({"ghi": total, "kt": kt, "kind": day_class(kt), "coverage": coverage})
+    return pd.DataFrame({"ghi": total, "kt": kt, "kind": kind, "coverage": coverage})
 
 
 def _whole_days(dates: pd.DatetimeIndex, seconds: float, site: Site) -> pd.Series:

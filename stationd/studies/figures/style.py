@@ -26,9 +26,10 @@ def panels(title: str, rows: int = 1, columns: int = 1, **options: Any) -> tuple
     return figure, axes
 
 
-def dots(axes: Any, x: Any, y: Any, colour: str = BLUE, label: str | None = None) -> None:
-    """A scatter that stays readable from ten points to a million."""
-    size, alpha = (4, 0.8) if len(x) < 300 else (2.5, 0.5) if len(x) < 5000 else (1.5, 0.25)
+def dots(axes: Any, x: Any, y: Any, colour: str = BLUE, label: str | None = None, among: int = 0) -> None:
+    """A scatter that stays readable from ten points to a million. `among` counts all in the panel."""
+    count = among or len(x)
+    size, alpha = (4, 0.8) if count < 300 else (2.5, 0.6) if count < 5000 else (1.5, 0.25)
     axes.plot(x, y, "o", color=colour, markersize=size, markeredgewidth=0, alpha=alpha, label=label)
 
 

@@ -83,6 +83,9 @@ class Plane(NamedTuple):
     tilt: float  # degrees from horizontal
     azimuth: float  # degrees clockwise from north
 
+    def __str__(self) -> str:
+        return f"tilt {self.tilt:g}°, azimuth {self.azimuth:g}°"
+
 
 def sky_clearness(sky: pd.DataFrame) -> Floats:
     """Perez's ε = ((DHI + DNI)/DHI + 1.041 Z³)/(1 + 1.041 Z³), with Z in radians."""

@@ -20,7 +20,7 @@ MODELS = {
 
 
 def sky_diffuse(model: str, sky: pd.DataFrame, planes: Sequence[Plane], rings: int = RINGS) -> Floats:
-    """W/m², a row a record and a column a plane. Where the all-weather sky is not valid, Perez 1990 stands in.
+    """W/m², a row a record and a column a plane. Perez 1990 stands in for an invalid all-weather sky.
 
     `sky` has `zenith`, `azimuth`, `ghi`, `dni`, `dhi`, `dni_extra` and `airmass`.
     """
@@ -52,4 +52,4 @@ def poa_global(model: str, sky: pd.DataFrame, planes: Sequence[Plane], rings: in
         + irradiance.get_ground_diffuse(plane.tilt, ghi, albedo)
         for plane in planes
     ]
-    return sky_diffuse(model, sky, planes, rings) + np.column_stack(rest)
+    return np.asarray(sky_diffuse(model, sky, planes, rings) + np.column_stack(rest))

@@ -9,10 +9,10 @@ from pvlib.atmosphere import get_relative_airmass
 
 from stationd.config.site import Site
 from stationd.errors import InputError
+from stationd.qc.clearness import DAY_CLASSES
 from stationd.studies.agreement import Agreement, agreement
 from stationd.studies.albedo import ratios
-from stationd.studies.clearness import DAY_CLASSES
-from stationd.studies.daylight import screened, values, with_three_components
+from stationd.studies.daylight import LEFT_OUT, screened, values, with_three_components
 from stationd.studies.sky.all_weather import RINGS, Plane, all_weather
 from stationd.studies.sky.models import MODELS, poa_global
 
@@ -51,7 +51,10 @@ def rank(
     Unless `albedo` is given, it is measured by the column `gri` or `albedo`, or else 0.2.
     """
     sky = with_three_components(screened(records, site))
-    measured = pd.DataFrame({name: values(records, name) for name in planes}).reindex(sky.index)
+    # The flag `impossible` is wrong for a plane that was recorded without its angles. This limit holds for any.
+    without = set(LEFT_OUT) - {"impossible"}
+    measured = pd.DataFrame({name: values(records, name, without) for name in planes}).reindex(sky.index)
+    measured = measured.where(measured.ge(-4) & measured.le(1.5 * sky["dni_extra"] + 100, axis=0))
     if not measured.notna().any(axis=None):
         raise InputError(
             f"no screened record has usable horizontal components and a value of {' or '.join(planes)}. "
@@ -88,11 +91,7 @@ def irradiation_map(sky: pd.DataFrame, model: str, rings: int = RINGS) -> pd.Dat
 
 def _albedo(records: pd.DataFrame, sky: pd.DataFrame) -> tuple[pd.Series | float, str]:
     """A record that has no albedo takes its day's median, or else the period's."""
-    found = pd.Series(np.nan, sky.index)
-    if "gri" in records:
-        found = ratios(values(records, "gri").reindex(sky.index), sky["ghi"])
-    if "albedo" in records:
-        found = found.fillna(values(records, "albedo").where(lambda ratio: ratio.between(0, 1)))
+    found = ratios(records, sky["ghi"])
     if found.isna().all():
         return USUAL_ALBEDO, "default"
     return found.fillna(found.groupby(sky["date"]).transform("median")).fillna(found.median()), "measured"

@@ -14,8 +14,8 @@ from msgspec import Meta, Struct
 from scipy.optimize import brentq
 from scipy.signal import lfilter
 
+from stationd.qc.clearness import DARK
 from stationd.studies.arrays import Floats, Integers
-from stationd.studies.clearness import DARK
 from stationd.studies.synthetic.curves import (
     Clearness,
     Curve,

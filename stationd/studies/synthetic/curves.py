@@ -1,12 +1,12 @@
 """Curves of daily clearness Kt against its cumulative fraction f, within a month (Bendt curves)."""
 
 from collections.abc import Callable, Sequence
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from msgspec import Meta, Struct
 from numpy import exp
-from scipy.optimize import brentq, leastsq
+from scipy.optimize import brentq, least_squares
 
 from stationd.studies.arrays import Floats
 
@@ -14,6 +14,7 @@ Clearness = Annotated[float, Meta(gt=0, le=1)]
 Form = Literal[1, 2, 3, 4, 5, "quantiles"]
 
 LOWEST = 0.05  # Bendt's darkest day
+STEPS = 40  # of a fit. Ten times as many lower the RMSE by 1 %, on 40 years at De Bilt
 
 # Cortés Aguirre (2012): each form, and where its fit starts.
 FORMS: dict[Form, tuple[Callable[[Floats, Floats], Floats], list[float]]] = {
@@ -78,13 +79,26 @@ def _fit_form(form: Form, f: Floats, kt: Floats) -> Curve:
     at, which, count = np.unique(f, return_inverse=True, return_counts=True)
     mean, weight = np.bincount(which, kt) / count, np.sqrt(count)
 
-    def residuals(a: Floats) -> Floats:
-        return np.asarray(np.fmin(np.fmax(function(a, at) - mean, -1e3), 1e3) * weight)
-
     if len(at) < len(start):
         return Curve(form, start)
-    with np.errstate(all="ignore"):  # MINPACK's trust region; full_output keeps it from warning at the cap
-        coefficients = leastsq(residuals, start, ftol=1e-6, xtol=1e-6, maxfev=1000, full_output=True)[0]
+    # Form 4 keeps its shape when top and bottom share a factor, so two of its coefficients stay as they start.
+    free = np.delete(np.arange(len(start)), [4, 5] if form == 4 else [])
+
+    def residuals(values: Any) -> Any:
+        a = np.zeros((len(start), *values.shape[1:]), values.dtype)
+        a.T[...], a[free] = start, values
+        return (function(a, at) - mean) * weight
+
+    def jacobian(values: Floats) -> Floats:
+        """By the complex step, for every coefficient in one call."""
+        stepped = values[:, None] + 1e-20j * np.eye(len(free))
+        return np.asarray(np.nan_to_num(residuals(stepped[..., None]).imag.T * 1e20, posinf=0, neginf=0))
+
+    # Not MINPACK's faster `leastsq`: on these ill-conditioned fits its answer changes from run to run.
+    with np.errstate(all="ignore"):
+        found = least_squares(residuals, np.take(start, free), jacobian, ftol=1e-6, xtol=1e-6, max_nfev=STEPS)
+    coefficients = np.array(start, dtype=float)
+    coefficients[free] = found.x
     return Curve(form, coefficients.tolist())
 
 

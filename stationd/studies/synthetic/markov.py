@@ -12,8 +12,8 @@ import pandas as pd
 from msgspec import Meta, Struct
 
 from stationd.errors import InputError
+from stationd.qc.clearness import DARK
 from stationd.studies.arrays import Floats, Integers
-from stationd.studies.clearness import DARK
 from stationd.studies.synthetic.curves import Clearness
 from stationd.studies.synthetic.retries import draw_until_close
 from stationd.studies.synthetic.screening import Record

@@ -2,7 +2,8 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Annotated, Literal
+from pathlib import Path
+from typing import Annotated
 
 import msgspec
 import numpy as np
@@ -10,13 +11,14 @@ import pandas as pd
 from msgspec import Meta, Struct
 
 from stationd.errors import InputError
-from stationd.studies.clearness import DARK, extraterrestrial
+from stationd.formats import FORMAT, Damaged, check_format
+from stationd.qc.clearness import DARK, extraterrestrial
 from stationd.studies.synthetic.bendt import Bendt
 from stationd.studies.synthetic.curves import Clearness
 from stationd.studies.synthetic.days import whole_years
 from stationd.studies.synthetic.gaussian import Gaussian
 from stationd.studies.synthetic.markov import Markov
-from stationd.studies.synthetic.screening import Record
+from stationd.studies.synthetic.screening import Record, screen
 
 METHODS = ("bendt", "markov", "gaussian")
 FIRST_YEAR = 2001
@@ -24,8 +26,12 @@ MOST_YEARS = 5000
 TARGET_RANGE = (0.10, 0.85)
 
 
+class _Versioned(Struct):
+    format: int
+
+
 class Model(Struct, frozen=True, kw_only=True):
-    format: Literal[1] = 1
+    format: int = FORMAT
     latitude: Annotated[float, Meta(ge=-90, le=90)]
     clearness: Annotated[list[Annotated[float, Meta(gt=0, lt=1)]], Meta(min_length=12, max_length=12)]
     generator: Bendt | Markov | Gaussian
@@ -38,11 +44,15 @@ class Model(Struct, frozen=True, kw_only=True):
         return msgspec.json.encode(self) + b"\n"
 
     @staticmethod
-    def from_json(text: bytes | str) -> "Model":
+    def from_json(text: bytes | str, path: Path) -> "Model":
+        """`path` is for the messages."""
         try:
+            check_format(msgspec.json.decode(text, type=_Versioned).format, path)
             return msgspec.json.decode(text, type=Model)
-        except (msgspec.DecodeError, UnicodeDecodeError) as error:
-            raise InputError(f"not a model that --save-model wrote ({error}). Fit it again") from None
+        except (msgspec.DecodeError, UnicodeDecodeError, RecursionError, Damaged) as error:
+            raise InputError(
+                f"{path} is not a model that --save-model wrote ({error}). Fit it again"
+            ) from None
 
     def at_site(self, latitude: float | None = None, clearness: Sequence[float] | None = None) -> "Model":
         """The same generator, for another latitude or other monthly targets."""
@@ -79,14 +89,13 @@ def fit(record: Record, method: str, *, order: int | None = None, rescale: bool 
 
 def from_monthly_means(clearness: Sequence[float], latitude: float, method: str) -> Model:
     """A model for a site with no daily record, from Bendt's analytic curves and a usual persistence."""
-    if method not in ("bendt", "gaussian"):
-        raise InputError(
-            f"the {method} method learns from daily values: give a record or a model of a like climate, "
-            "or use --method gaussian or bendt"
-        )
     targets = _checked(clearness, latitude)
     generator = Bendt.analytic(targets) if method == "bendt" else Gaussian.analytic(targets)
-    return Model(latitude=latitude, clearness=targets, generator=generator)
+    model = Model(latitude=latitude, clearness=targets, generator=generator)
+    if method == model.method:
+        return model
+    # Markov matrices are counted, so they need days to count.
+    return fit(screen(generate(model, 100).ghi, latitude), method).at_site(clearness=targets)
 
 
 def clearness_of(monthly_ghi: Sequence[float], latitude: float) -> list[float]:

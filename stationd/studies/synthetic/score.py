@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from stationd.errors import InputError
+from stationd.qc.clearness import CLOUDY, clearness
 from stationd.studies.arrays import Floats, Integers
-from stationd.studies.clearness import CLOUDY, DARK, extraterrestrial
 from stationd.studies.synthetic.days import autocorrelation, on_whole_years
 
 FEWEST_DAYS = 36  # the critical value holds for N > 35
@@ -71,8 +71,7 @@ def run_lengths(flags: pd.Series) -> Integers:
 def persistence(ghi: pd.Series, latitude: float, cloudy: float = CLOUDY) -> Persistence:
     """A day is cloudy up to Kt `cloudy`. A missing day, or one without sun, ends a run."""
     ghi = on_whole_years(ghi)
-    h0 = extraterrestrial(ghi.index, latitude)
-    kt = ghi / np.where(h0 < DARK, np.nan, h0)
+    kt = pd.Series(clearness(ghi.to_numpy(), ghi.index, latitude), ghi.index)
     lengths = pd.Series(run_lengths(kt <= cloudy))
     years = ghi.count() / 365.25
     return Persistence(

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from stationd.errors import InputError
+from stationd.qc.clearness import DARK, extraterrestrial
 from stationd.studies.arrays import Floats
-from stationd.studies.clearness import DARK, extraterrestrial
 from stationd.studies.synthetic.days import on_whole_years
 
 ENOUGH_YEARS = 6
@@ -77,8 +77,7 @@ def screen(
     h0 = pd.Series(extraterrestrial(ghi.index, latitude), ghi.index)
     dark, read = h0 < DARK, ghi.notna()
 
-    zero = (ghi <= 0) & ~dark
-    above = ghi > h0.mask(dark, TWILIGHT)
+    zero, above = _faults(ghi, h0)
     valid = (read | dark) & ~zero & ~above
     measured_year = (read & ~dark).groupby(year).transform("any")
     year_count = valid.groupby(year).transform("sum").where(measured_year, 0)
@@ -118,6 +117,24 @@ def screen(
     return Record(days, latitude, screening)
 
 
+def possible_days(ghi: pd.Series, latitude: float) -> tuple[pd.Series, str | None]:
+    """The screening's first step alone, for a series that is only to be scored: its days, and a remark."""
+    h0 = extraterrestrial(ghi.index, latitude)
+    zero, above = _faults(ghi, pd.Series(h0, ghi.index))
+    if doubt := _doubt_units(int(above.sum()), len(ghi), latitude):
+        return ghi, doubt
+    remark = (
+        f"left out {zero.sum()} days at 0 or less and {above.sum()} above the extraterrestrial irradiation"
+    )
+    return ghi[~zero & ~above], remark if (zero | above).any() else None
+
+
+def _faults(ghi: pd.Series, h0: pd.Series) -> tuple[pd.Series, pd.Series]:
+    """The days that are too dark for having had sun, and those that are too bright."""
+    dark = h0 < DARK
+    return (ghi <= 0) & ~dark, ghi > h0.mask(dark, TWILIGHT)
+
+
 def _clearness(days: pd.DataFrame, period: str) -> pd.Series:
     lit = days.dropna(subset="kt")
     sums = lit.groupby(getattr(lit.index, period)).sum()
@@ -129,7 +146,7 @@ def _doubt_units(above: int, read: int, latitude: float) -> str | None:
         return None
     return (
         f"{above} of {read} days exceed the irradiation above the atmosphere at latitude {latitude:g}. "
-        "Check that values are in kWh/m² a day, and the latitude's sign (south is negative)"
+        "Check that values are in kWh/m² a day (or give --unit), and the latitude's sign (south is negative)"
     )
 
 

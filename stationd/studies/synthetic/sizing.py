@@ -61,47 +61,44 @@ class Supply:
         self._days = counts[counts > 0]
         self._year_yield, self._year_load = self._yield.sum(axis=0), self._load.sum(axis=0)
         self._warm_up = warm_up
+        self.years = len(self._days)
         self.mean_load = float(demand.mean())
         self.balanced_array = float(self._load.sum() / self._yield.sum())  # Wp that cover the mean load
 
     def unserved(self, array: float, battery: float) -> Floats:
         """Each year's unserved energy in Wh, for an array in Wp and a battery's usable Wh."""
-        charge = self._new_year_charges(array, battery)
+        # All the years run side by side, once from an empty battery and once from a full one.
+        charge = np.outer([0.0, battery], np.ones(self.years))
         full, empty = np.full_like(charge, battery), np.zeros_like(charge)  # much faster than scalars
-        unserved = np.zeros_like(charge)
+        unserved, lack = np.zeros_like(charge), np.empty_like(charge)
         for sun, load in zip(self._yield, self._load, strict=True):
-            balance = np.minimum(charge + sun * array, full) - load
-            charge = np.maximum(balance, empty)
-            unserved += charge - balance
-        return unserved
-
-    def _new_year_charges(self, array: float, battery: float) -> Floats:
-        """The charge with which each year starts.
-
-        A day adds to the charge and clamps it, so a year does too: it ends at start + net, held between
-        the ends that an empty and a full start lead to. That lets the years run side by side, exactly.
-        """
-        ends = np.outer([0.0, battery], np.ones(len(self._days)))
-        full, empty = np.full_like(ends, battery), np.zeros_like(ends)
-        for sun, load in zip(self._yield, self._load, strict=True):
-            ends = np.maximum(np.minimum(ends + sun * array, full) - load, empty)
+            charge += sun * array
+            np.minimum(charge, full, out=charge)
+            charge -= load
+            np.minimum(charge, empty, out=lack)
+            charge -= lack
+            unserved -= lack
+        # That is exact for any start between. A day adds to the charge and clamps it, so a year does too;
+        # and each Wh at the start saves a Wh, until the year does as well as from a full battery.
         net = self._year_yield * array - self._year_load
-        charges = [float(ends[0, 0]) if self._warm_up else 0.0]
-        for change, low, high in zip(net.tolist(), *ends.tolist(), strict=True):
-            charges.append(min(max(charges[-1] + change, low), high))
-        return np.array(charges[:-1])
+        starts = [float(charge[0, 0]) if self._warm_up else 0.0]
+        for change, low, high in zip(net.tolist(), *charge.tolist(), strict=True):
+            starts.append(min(max(starts[-1] + change, low), high))
+        return np.asarray(np.maximum(unserved[0] - starts[:-1], unserved[1]))
 
     def loss_of_load(self, array: float, battery: float) -> float:
         """LLP: the share of the load's energy that goes unserved."""
         return float(self.unserved(array, battery).sum() / self._year_load.sum())
 
+    def deficit_days(self, array: float, battery: float) -> Floats:
+        """Of each year. One with missing days is scaled to 365."""
+        return np.asarray(self.unserved(array, battery) / self.mean_load * np.maximum(365 / self._days, 1))
+
     def deficit(self, array: float, battery: float) -> Deficit:
-        """Deficit days over the years. A year with missing days is scaled to 365."""
-        unserved = self.unserved(array, battery)
-        days = unserved / self.mean_load * np.maximum(365 / self._days, 1)
+        days = self.deficit_days(array, battery)
         return Deficit(
             years=len(days),
-            loss_of_load=float(unserved.sum() / self._year_load.sum()),
+            loss_of_load=self.loss_of_load(array, battery),
             mean=float(days.mean()),
             percentile_90=float(np.percentile(days, 90)),
             worst=float(days.max()),
@@ -111,29 +108,35 @@ class Supply:
     def curve(self, loss_of_load: float, most_storage: float = 10) -> pd.DataFrame:
         """The smallest `array` (Wp) that meets the LLP, against `storage` in days of load and `battery` Wh.
 
-        Storage runs from 1 day in steps of 0.1, until the curve is flat or reaches `most_storage`. The
-        array is NaN where no size will do, as when the battery cannot bridge the polar night.
+        Storage runs from 1 day in steps of 0.1 (longer, past 10 days), until the curve is flat or reaches
+        `most_storage`. The array is NaN where no size will do, as when a battery cannot bridge the polar night.
         """
-        rows = []
-        array, fall = np.nan, np.nan
-        for storage in np.arange(1, most_storage + STORAGE_STEP / 2, STORAGE_STEP).round(1):
-            battery = storage * self.mean_load
-            smaller = self._smallest_array(battery, loss_of_load, array, fall)
-            array, fall = smaller, array - smaller
-            rows.append((storage, battery, array))
-            if fall <= FLAT * self.mean_load:
+        step = STORAGE_STEP * np.ceil(most_storage / 10)
+        storages = np.arange(1, most_storage + step / 2, step).round(1)
+        arrays = [np.nan] * 3
+        for storage in storages:
+            guess = 3 * (arrays[-1] - arrays[-2]) + arrays[-3]  # the parabola through the last three
+            arrays.append(self.smallest_array(storage * self.mean_load, loss_of_load, guess))
+            if arrays[-2] - arrays[-1] <= FLAT * self.mean_load:
                 break
-        return pd.DataFrame(rows, columns=["storage", "battery", "array"])
+        storages = storages[: len(arrays) - 3]
+        return pd.DataFrame({"storage": storages, "battery": storages * self.mean_load, "array": arrays[3:]})
 
-    def _smallest_array(self, battery: float, target: float, previous: float, fall: float) -> float:
+    def smallest_array(self, battery: float, target: float, guess: float = np.nan) -> float:
+        """The Wp that meet an LLP with this battery, or NaN. A `guess` only speeds the search."""
+
         @cache
         def excess(array: float) -> float:
             return self.loss_of_load(array, battery) - target
 
-        # The curve falls ever more slowly, so the last two points bracket the next closely.
-        low, high = max(previous - fall, 0), previous
-        if not np.isfinite(fall) or excess(low) < 0 or excess(high) > 0:
-            low, high = 0, _LARGEST * self.balanced_array
-            if excess(high) > 0:
-                return np.nan
-        return float(brentq(excess, low, high, xtol=FLAT * self.mean_load / 5, maxiter=200))
+        tolerance, largest = FLAT * self.mean_load / 5, _LARGEST * self.balanced_array
+        array, other = guess, guess + tolerance
+        for _ in range(4):  # secant steps, while they lead somewhere
+            if not 0 < array < largest or excess(array) == excess(other):
+                break
+            array, other = array - excess(array) * (array - other) / (excess(array) - excess(other)), array
+            if abs(array - other) < tolerance:
+                return float(array)
+        if excess(largest) > 0:
+            return np.nan
+        return float(brentq(excess, 0, largest, xtol=tolerance / 10, maxiter=200))

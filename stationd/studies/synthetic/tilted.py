@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 from numpy.polynomial.polynomial import polyval
 
+from stationd.qc.clearness import cosine_integral, declination, extraterrestrial, sunset_angle
 from stationd.studies.arrays import Floats
-from stationd.studies.clearness import cosine_integral, declination, extraterrestrial, sunset_angle
 
 
 def diffuse_fraction(kt: Floats) -> Floats:

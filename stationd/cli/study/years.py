@@ -1,0 +1,270 @@
+"""What `synthesize`, `score` and `size` share: where daily values come from, and how a model is made of them."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from stationd.cli.options import PATH, F, period
+from stationd.cli.study.inputs import Number, Numbers, ghi_option, opened, study_options
+from stationd.cli.study.output import note
+from stationd.errors import InputError
+
+if TYPE_CHECKING:
+    from drivers.files.table import DateOrder
+    from stationd.studies.inputs.daily import Daily
+    from stationd.studies.synthetic.model import Model
+    from stationd.studies.synthetic.screening import Record, Screening
+
+UNIT = click.Choice(["kWh/m2", "Wh/m2", "MJ/m2", "kJ/m2", "J/cm2", "W/m2"], case_sensitive=False)
+_SAME_LATITUDE = 0.5  # degrees: a cell of NASA POWER's grid
+_LARGEST_MODEL = 20 << 20
+
+
+def _all(*options: Callable[[Any], Any]) -> Callable[[F], F]:
+    def decorate(command: F) -> F:
+        for option in reversed(options):
+            command = option(command)
+        return command
+
+    return decorate
+
+
+source_options = _all(
+    click.option(
+        "--latitude", type=Number(-90, 90), help="North is positive. For a file that does not state it."
+    ),
+    click.option("--column", metavar="NAME", help="A file's column of global irradiation, if not `ghi`."),
+    click.option(
+        "--unit", type=UNIT, help="That column's unit, a day. Default: as the file states, or kWh/m2."
+    ),
+    click.option("--date-order", type=click.Choice(["dmy", "mdy", "ymd"]), help="For dates like 01/02/2024."),
+    click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark, if it is in doubt."),
+    click.option("--sheet", metavar="NAME", help="Which sheet of a workbook."),
+    ghi_option,
+    study_options,
+)
+
+
+@dataclass(frozen=True)
+class Source:
+    """A file or an archive of daily values, by `source_options`."""
+
+    path: Path | None
+    latitude: float | None = None
+    column: str | None = None
+    unit: str | None = None
+    date_order: "DateOrder | None" = None
+    decimal: str | None = None
+    sheet: str | None = None
+    ghi: str | None = None
+    data: Path | None = None
+    config_path: Path | None = None
+    station: str | None = None
+    start: str | None = None
+    end: str | None = None
+
+    @property
+    def given(self) -> bool:
+        return any((self.path, self.data, self.config_path))
+
+    def read(self) -> "Daily":
+        if self.path and (self.data or self.config_path):
+            raise InputError(f"give either {self.path} or an archive by --data or --config, not both")
+        daily = self._file(self.path) if self.path and not self.path.is_dir() else self._archive()
+        for each in daily.notes:
+            note(each)
+        if daily.latitude is None:
+            return replace(daily, latitude=self.latitude)
+        if self.latitude is not None and abs(self.latitude - daily.latitude) > _SAME_LATITUDE:
+            raise InputError(
+                f"--latitude {self.latitude:g}: these data are from latitude {daily.latitude:g}, so leave it out. "
+                "For another site, fit with --save-model, then give --model with --latitude and --clearness"
+            )
+        return daily
+
+    def _file(self, path: Path) -> "Daily":
+        import numpy as np
+
+        from drivers.files import NotATable, Options
+        from stationd.studies.inputs.daily import read_daily
+
+        options = Options(date_order=self.date_order, decimal=self.decimal, sheet=self.sheet)
+        try:
+            daily = read_daily(path, options, column=self.column, unit=self.unit)
+        except NotATable as error:
+            if "--time-column" not in str(error):  # its cure is replay's
+                raise
+            raise InputError(
+                f"{path}: found no rows of a date and a value, such as 2024-01-31,6.25 under `date,ghi`. "
+                "A saved model is given with --model, and a station file with --config"
+            ) from None
+        first, last = (
+            None if at is None else np.datetime64(at // 10**9, "s") for at in period(self.start, self.end, 0)
+        )
+        ghi = daily.ghi.set_axis(daily.ghi.index + np.timedelta64(12, "h")).loc[first:last]
+        if ghi.empty:
+            raise InputError(f"{path} has no value of irradiation in this period; check --from and --to")
+        return replace(daily, ghi=ghi.set_axis(ghi.index.normalize()))
+
+    def _archive(self) -> "Daily":
+        from stationd.studies.inputs.records import daily_totals
+
+        archive, _, span = opened(
+            self.path or self.data, self.config_path, self.station, self.start, self.end
+        )
+        return daily_totals(archive, span, self.ghi)
+
+
+model_options = _all(
+    click.option(
+        "--method",
+        type=click.Choice(["bendt", "markov", "gaussian"]),
+        help="The generator. Default: gaussian.",
+    ),
+    click.option(
+        "--seed", type=click.IntRange(0), default=0, show_default=True, help="One seed, one result."
+    ),
+    click.option("--model", "saved", type=PATH, metavar="FILE", help="A saved model, in place of INPUT."),
+    click.option("--clearness", type=Numbers(12), metavar="JAN,…,DEC", help="Twelve monthly targets of Kt."),
+    click.option(
+        "--monthly-ghi", type=Numbers(12), metavar="JAN,…,DEC", help="The targets as means in kWh/m² a day."
+    ),
+    click.option(
+        "--exclude-year",
+        "excluded",
+        type=int,
+        multiple=True,
+        metavar="YEAR",
+        help="Leave it out. Repeatable.",
+    ),
+    click.option(
+        "--year-days",
+        type=click.IntRange(1, 365),
+        default=300,
+        show_default=True,
+        help="The valid days that a year needs.",
+    ),
+    click.option("--order", type=click.IntRange(0, 30), help="gaussian: days of memory. Default: fitted."),
+    click.option("--no-rescale", is_flag=True, help="bendt: keep each curve's own mean, as published."),
+)
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """How to make a model, by `model_options`."""
+
+    method: str | None
+    seed: int
+    saved: Path | None
+    clearness: Sequence[float] | None
+    monthly_ghi: Sequence[float] | None
+    excluded: Sequence[int]
+    year_days: int
+    order: int | None
+    no_rescale: bool
+
+    def __post_init__(self) -> None:
+        if self.clearness and self.monthly_ghi:
+            raise InputError("give the monthly targets once: --clearness or --monthly-ghi")
+        for option, given, method in (
+            ("--order", self.order is not None, "gaussian"),
+            ("--no-rescale", self.no_rescale, "bendt"),
+        ):
+            if given and (self.saved or (self.method or "gaussian") != method):
+                raise InputError(f"{option} is for fitting a record with --method {method}; leave it out")
+
+    def record(self, source: Source) -> "Record | None":
+        """The screened input, if there is one."""
+        from stationd.studies.synthetic.screening import screen
+
+        if not source.given:
+            return None
+        if self.saved:
+            raise InputError("give either an input to fit or --model, not both")
+        daily = source.read()
+        if daily.latitude is None:
+            raise InputError(
+                f"{source.path} does not say where it is from; give --latitude (south is negative)"
+            )
+        record = screen(daily.ghi, daily.latitude, exclude_years=self.excluded, year_days=self.year_days)
+        for warning in record.screening.warnings:
+            note(f"warning: {warning}")
+        return record
+
+    def model(self, record: "Record | None", latitude: float | None) -> "Model":
+        from stationd.studies.synthetic.model import clearness_of, fit, from_monthly_means
+
+        def targets(latitude: float) -> Sequence[float] | None:
+            return clearness_of(self.monthly_ghi, latitude) if self.monthly_ghi else self.clearness
+
+        method = self.method or "gaussian"
+        if record:
+            model = fit(record, method, order=self.order, rescale=not self.no_rescale)
+            return model.at_site(clearness=targets(record.latitude))
+        if self.saved:
+            model = self._load(self.saved)
+            latitude = model.latitude if latitude is None else latitude
+            if abs(latitude - model.latitude) > _SAME_LATITUDE and not targets(latitude):
+                note(
+                    f"warning: the monthly clearness is still that of latitude {model.latitude:g}; give --clearness"
+                )
+            return model.at_site(latitude, targets(latitude))
+        if latitude is None or not (given := targets(latitude)):
+            raise InputError(
+                "give an INPUT (a daily file or an archive), a --model, "
+                "or --latitude with --clearness or --monthly-ghi"
+            )
+        if self.order is not None:
+            raise InputError("--order is fitted on a record; give an INPUT, or leave it out")
+        return from_monthly_means(given, latitude, method)
+
+    def _load(self, path: Path) -> "Model":
+        from drivers.files.source import wide_encoding
+        from stationd.studies.synthetic.model import Model
+
+        try:
+            with path.open("rb") as file:
+                content = file.read(_LARGEST_MODEL)
+        except OSError as error:
+            raise InputError(f"--model: {path}: {error.strerror}") from None
+        text = content.decode(wide_encoding(content) or "utf-8", errors="replace")
+        model = Model.from_json(text.lstrip("\ufeff"), path)
+        if self.method not in (None, model.method):
+            raise InputError(f"{path} holds a {model.method} model, not {self.method}; leave out --method")
+        return model
+
+
+def split_options(path: Path | None, options: dict[str, Any]) -> tuple[Source, Recipe]:
+    recipe = Recipe(**{name: options.pop(name) for name in Recipe.__dataclass_fields__})
+    return Source(path, **options), recipe
+
+
+def describe(found: "Screening") -> str:
+    """What the screening kept and dropped."""
+
+    def listed(names: Sequence[object]) -> str:
+        return ", ".join(map(str, names[:12])) + (f" and {len(names) - 12} more" if len(names) > 12 else "")
+
+    years = {"too short": found.short_years, "excluded": found.excluded_years}
+    named = "; ".join(f"{why}: {listed(which)}" for why, which in years.items() if which)
+    dropped = {
+        "at 0 or less": found.zero_or_negative,
+        "above the extraterrestrial irradiation": found.above_extraterrestrial,
+        f"in dropped years ({named})": found.in_dropped_years,
+        f"in months under 70 % complete ({listed(found.short_months)})": found.in_dropped_months,
+    }
+    annual = found.annual_clearness
+    lines = [f"Kept {found.days_kept:,} of {found.days_read:,} days, in {len(annual)} years."]
+    lines += [f"  dropped {count:,} {why}" for why, count in dropped.items() if count]
+    if found.days_without_sun:
+        lines.append(f"  {found.days_without_sun:,} days have no sun, and so no clearness")
+    if len(annual) <= 100:
+        each = [f"{year} {kt:.3f}" for year, kt in annual.items()]
+        lines += [
+            "Clearness by year:",
+            *("  " + "   ".join(each[at : at + 8]) for at in range(0, len(each), 8)),
+        ]
+    return "\n".join(lines)

@@ -1,0 +1,49 @@
+"""A comparison's correction, as text for the station file."""
+
+import json
+import re
+from collections.abc import Sequence
+from datetime import date
+
+from stationd.config.channels import Correction
+from stationd.times import parse_time
+
+
+def compounded(
+    existing: Sequence[Correction], start: date, factor: float, offset: float, utc_offset: int = 0
+) -> list[Correction]:
+    """A channel's whole list of corrections, with this one in force from `start`.
+
+    One correction is in force at a time, and the compared records already hold the `existing` ones. So from
+    `start` on, each of those is multiplied by the new one.
+    """
+    begins = parse_time(start, utc_offset)
+    ordered = sorted(existing, key=lambda old: old.begins(utc_offset))
+    earlier = [old for old in ordered if old.begins(utc_offset) < begins]
+    later = ordered[len(earlier) :]
+    if not later or later[0].begins(utc_offset) > begins:
+        carried = earlier[-1] if earlier else Correction(start=start)
+        later.insert(0, Correction(start=start, factor=carried.factor, offset=carried.offset))
+    return earlier + [
+        Correction(
+            start=old.start,
+            factor=float(f"{old.factor * factor:.5g}"),
+            offset=round(old.offset * factor + offset, 3),
+            note=old.note,
+        )
+        for old in later
+    ]
+
+
+def snippet(channel: str, corrections: Sequence[Correction]) -> str:
+    """TOML that can go at the end of a station file: an array of tables may extend an earlier table."""
+    tables = []
+    for each in corrections:
+        start = each.start if re.fullmatch(r"\d{4}-\d\d-\d\d", each.start) else json.dumps(each.start)
+        lines = [f"[[channels.{channel}.corrections]]", f"from = {start}", f"factor = {each.factor!r}"]
+        if each.offset:
+            lines.append(f"offset = {each.offset!r}")
+        if each.note:
+            lines.append(f"note = {json.dumps(each.note, ensure_ascii=False)}")
+        tables.append("\n".join(lines) + "\n")
+    return "\n".join(tables)
