@@ -86,7 +86,7 @@ class _Visit(threading.Thread):
     ) -> None:
         super().__init__(daemon=True)
         self.config, self.timeout, self.devices, self.findings = config, timeout, devices, findings
-        self.soon()
+        self.soon(LONGEST_WAIT / SECOND)  # which allows for a driver's imports
         self.start()
 
     def soon(self, more: float = 0) -> float:
@@ -126,11 +126,12 @@ class _Visit(threading.Thread):
                     self._show_orders(driver, finding)
                 raise
             self._show_orders(driver, finding)
-        if (memory := driver.memory()) is not None:
+        memory = driver.memory()
+        if memory is None and not device.port:  # known by its files
+            finding.identity = dict(driver.identify(self.soon(LONGEST_WAIT / SECOND)))
+        elif memory is not None:
             try:
-                self._ask_memory(
-                    memory, opened=bool(device.port) and memory.bus is driver.bus, finding=finding
-                )
+                self._ask_memory(memory, bool(device.port) and memory.bus is driver.bus, finding)
             except DriverError as error:
                 finding.fail(error, "its memory: " if device.port else "")
                 return

@@ -67,7 +67,7 @@ def command(
     sky = Sky(config.site.latitude, config.site.longitude, config.site.altitude, seed, cloudiness)
     signals = Signals(config, sky, shift=sky.noon(now) - now if noon else 0)
     rig = Rig(config, folder, signals)
-    if not rig.wiring.wires:
+    if not rig.wiring.wires and not rig.followed:
         raise InputError(f"{config_path} has no device that can be simulated")
     chosen = choose_faults(rig, faults)
     with ExitStack() as stack, suppress(KeyboardInterrupt):
@@ -88,7 +88,7 @@ def command(
 def _announce(rig: "Rig", path: Path) -> None:
     for name, port in rig.ports.items():
         click.echo(f"  {name}: {port}")
-    for name in sorted(rig.config.devices.keys() - rig.wiring.faults.keys()):
+    for name in sorted(rig.config.devices.keys() - rig.wiring.faults.keys() - rig.ports.keys()):
         click.echo(f"  {name}: not simulated, and left as configured")
     if rig.folder:
         click.echo(

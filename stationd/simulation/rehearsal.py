@@ -11,6 +11,7 @@ import tomli_w
 
 from stationd.config import Config
 from stationd.errors import InputError
+from stationd.simulation.exports import WRITERS
 
 MARK = "# A rehearsal: its instruments are simulated. `stationd simulate` writes this file anew each time.\n"
 LOOPBACK = ("localhost", "127.0.0.1", "::1")
@@ -30,7 +31,11 @@ def rehearsal_text(config: Config, ports: Mapping[str, str]) -> str:
     for user, port in ports.items():
         name, _, memory = user.partition(".")
         table = tables["devices"][name]
-        (table["memory"] if memory else table)["port"] = port
+        if table["driver"] in WRITERS:  # its other keys describe the real files
+            tables["devices"][name] = {"driver": table["driver"], "path": port}
+            tables["devices"][name] |= {"date_order": "dmy"} if table["driver"] == "gp1" else {}
+        else:
+            (table["memory"] if memory else table)["port"] = port
     return f"{MARK}\n{tomli_w.dumps(tables)}"
 
 

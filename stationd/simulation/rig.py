@@ -11,6 +11,7 @@ from drivers.sim.serve import PtyServer, Server, TcpServer
 from stationd.config import Config
 from stationd.config.tables import suggest
 from stationd.errors import InputError
+from stationd.simulation.exports import WRITERS, Export
 from stationd.simulation.signals import Signals
 from stationd.simulation.wires import Wire, Wiring
 
@@ -23,6 +24,7 @@ class Rig:
     """A context manager. With a `folder`, serial ports become links in it and sockets take free numbers.
 
     Without one, each is served where the settings say, or `Elsewhere` is raised and nothing is served.
+    Devices that are known by their files are simulated only in a folder.
     """
 
     def __init__(self, config: Config, folder: Path | None = None, signals: Signals | None = None) -> None:
@@ -32,9 +34,12 @@ class Rig:
         self.wiring = Wiring(config, self.signals)
         self.ports: dict[str, str] = {}  # where each DEVICE, and each DEVICE.memory, really is
         self.servers: dict[str, Server] = {}  # by the same keys
+        self.followed = [device for device in config.devices.values() if device.kind in WRITERS]
         self._stack = ExitStack()
 
     def __enter__(self) -> Self:
+        if self.followed and not self.folder and not self.wiring.wires:
+            raise Elsewhere(f"{self.followed[0].settings.path} is for real files")
         with ExitStack() as stack:
             for wire in self.wiring.wires.values():
                 server = self._in_folder(wire, self.folder) if self.folder else self._in_place(wire)
@@ -44,6 +49,11 @@ class Rig:
                     port = port.replace("tcp://", "http://")
                 self.ports |= dict.fromkeys(wire.users, port)
                 self.servers |= dict.fromkeys(wire.users, server)
+            for device in self.followed:
+                if self.folder:
+                    files = self.folder.absolute() / f"{device.name}.files"
+                    stack.enter_context(Export(device, self.signals, files))
+                    self.ports[device.name] = str(files)
             self._stack = stack.pop_all()
         return self
 

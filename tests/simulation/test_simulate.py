@@ -99,3 +99,16 @@ def test_faults_last_or_take_turns():
     with pytest.raises(KeyboardInterrupt):
         run_faults(turns, [("a", "silent")], 0.003, None, lambda: turns.append("ready"))
     assert (lasting, turns) == (["silent", "ready"], ["ready", "silent", "well", "silent", "well"])
+
+
+@pytest.mark.parametrize("driver", ["gp1", "toa5"])
+def test_a_followed_device_gets_its_files_in_the_rehearsal_alone(cli, tmp_path, monkeypatch, driver):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "real").mkdir()
+    text = f'[devices.old]\ndriver = "{driver}"\npath = "real"\n[channels.temp_air]\nsource = "old.Air"'
+    path = station_file(tmp_path, text)
+    assert cli("simulate", "--config", path, "--duration", "1ms").code == 0
+    code, out, _ = cli("probe", "--config", "rehearsal/station.toml")
+    assert code == 0 and "columns Air" in out
+    code, out, _ = cli("probe", "--config", path)
+    assert code == 1 and "has no file yet" in out
