@@ -14,8 +14,6 @@ from stationd.times import MINUTE, day_name
 if TYPE_CHECKING:
     from stationd.qc.validity import Day, Month
 
-VERDICTS = {True: "valid", False: "invalid", None: "open"}
-
 
 @click.command()
 @options.archive_options
@@ -41,6 +39,7 @@ def command(
     days at most are invalid. Days are those of local standard time. A month is always judged whole.
     """
     from stationd.qc import validation
+    from stationd.qc.validity import VERDICTS
 
     archive = options.open_archive(data, config_path, station)
     setup = archive.setup

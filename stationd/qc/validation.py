@@ -10,7 +10,16 @@ from stationd.archive.query import Archive
 from stationd.config import Setup
 from stationd.config.tables import suggest
 from stationd.errors import InputError
-from stationd.qc.validity import Month, flagged, judge_days, judge_months, judged_channel, month_of, timeline
+from stationd.qc.validity import (
+    Day,
+    Month,
+    flagged,
+    judge_days,
+    judge_months,
+    judged_channel,
+    month_of,
+    timeline,
+)
 from stationd.times import DAY, day_name, day_of
 
 _BATCH = 100_000  # records in memory at once
@@ -96,6 +105,16 @@ def whole_months(days: range) -> range:
     return range(month_of(days.start).start, month_of(days[-1]).stop)
 
 
+def judged_days(
+    archive: Archive, days: range, channel: str, until: int | None = None, nights: bool = False
+) -> list[Day]:
+    setup, judged = archive.setup, []
+    for run, found in batches(archive, days, [channel]):
+        fit = archive.fit(found, channel)
+        judged += judge_days(setup, found, run, channel=channel, fit=fit, until=until, nights=nights)
+    return judged
+
+
 def validate(
     archive: Archive,
     days: range,
@@ -105,10 +124,5 @@ def validate(
     nights: bool = False,
 ) -> list[Month]:
     """The months that these local days touch. Each is judged whole, as far as `until`."""
-    setup = archive.setup
-    channel = channel_to_judge(setup, channel)
-    judged = []
-    for run, found in batches(archive, whole_months(days), [channel]):
-        fit = archive.fit(found, channel)
-        judged += judge_days(setup, found, run, channel=channel, fit=fit, until=until, nights=nights)
-    return judge_months(judged)
+    channel = channel_to_judge(archive.setup, channel)
+    return judge_months(judged_days(archive, whole_months(days), channel, until, nights))

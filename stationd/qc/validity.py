@@ -21,6 +21,7 @@ from stationd.times import DAY, HOUR, MINUTE, day_name
 
 DAY_ALLOWANCE = HOUR
 MONTH_ALLOWANCE = 4  # invalid days
+VERDICTS = {True: "valid", False: "invalid", None: "open"}
 
 
 class Day(NamedTuple):

@@ -1,0 +1,1 @@
+"""The report of a day, a month or a year: one HTML file that needs nothing else. `write.write_report` makes it."""
