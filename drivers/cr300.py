@@ -100,6 +100,10 @@ class CR300(Driver[CR300Settings, Any]):
 
     @classmethod
     def make_bus(cls, settings: CR300Settings) -> Bus:
+        if not settings.port:  # it is only collected from
+            from drivers.followed import NoPort
+
+            return NoPort()
         if settings.protocol == "pakbus":
             from drivers.pakbus.port import PakBusPort
 

@@ -122,3 +122,13 @@ def test_a_driver_that_hangs_is_named(desk, monkeypatch):
 def test_an_unknown_device(cli, desk):
     code, _, err = cli("probe", "--config", desk.path, "--device", "skye")
     assert code == 2 and 'did you mean "sky"' in err
+
+
+@pytest.mark.parametrize("port", ["/dev/serial/by-id/usb-example", "http://logger.invalid"])
+def test_a_logger_that_is_only_collected_from(cli, tmp_path, port):
+    memory = f'memory = {{ table = "Scans", utc_offset = "-04:00", port = "{port}" }}'
+    device = f'[channels.x]\n[devices.old]\ndriver = "cr300"\nvalues = ["beam"]\n{memory}'
+    config = load(station_file(tmp_path, device))
+    with Rig(config, tmp_path / "desk") as rig:
+        code, out, _ = cli("probe", "--config", write_rehearsal(config, rig.ports, rig.folder))
+    assert code == 0 and "has rows in the last hour" in out
