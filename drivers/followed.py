@@ -92,9 +92,8 @@ class FollowedSettings(Settings, frozen=True, kw_only=True):
 
 def as_settings(message: str) -> str:
     """The readers name the options of `stationd replay`; here the same things are keys."""
-    message = re.sub(
-        r"(?i)name (its|the column with) --time-column( or its --delimiter)?", "check delimiter", message
-    )
+    message = message.replace("Name the column with --time-column", "Export it with its dates and times")
+    message = message.replace("name its --time-column or its --delimiter", "set delimiter")
     message = re.sub(r"--date-order (dmy|mdy|ymd)", r'date_order = "\1"', message)
     return re.sub(r"--(date-order|decimal|delimiter|encoding)", lambda m: m[1].replace("-", "_"), message)
 

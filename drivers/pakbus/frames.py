@@ -80,22 +80,22 @@ class Splitter:
     """Finds the packets in a stream of bytes, however it is cut up."""
 
     def __init__(self) -> None:
-        self.damaged = 0  # stretches between two BD bytes that were no packet
+        self._discarded = 0
         self._rest = b""
 
     @property
-    def unfinished(self) -> bool:
-        return bool(self._rest)
+    def stray(self) -> int:
+        """Bytes so far that are part of no packet, or of none yet."""
+        return self._discarded + len(self._rest)
 
     def feed(self, data: bytes) -> list[Packet]:
         *whole, self._rest = (self._rest + data).split(SYNC)
         if len(self._rest) > 2 * LONGEST:
-            self._rest = b""
-            self.damaged += 1
+            self._discarded, self._rest = self._discarded + len(self._rest), b""
         packets = []
         for escaped in filter(None, whole):
             try:
                 packets.append(unpack(escaped.replace(b"\xbc\xdd", SYNC).replace(b"\xbc\xdc", b"\xbc")))
             except Garbled:
-                self.damaged += 1
+                self._discarded += len(escaped)
         return packets

@@ -52,10 +52,10 @@ class PakBusPort:
 
     def wait(self, ticket: Ticket, deadline: float) -> bytes:
         splitter = self._link.splitter
-        seen = splitter.damaged + splitter.unfinished  # left over from earlier requests
+        seen = splitter.stray  # left over from earlier requests
         while (body := self._link.reply(ticket)) is None:
             if not (data := self._stream.read(deadline)):
-                raise self._why_not(ticket.node, splitter.damaged + splitter.unfinished > seen)
+                raise self._why_not(ticket.node, splitter.stray > seen)
             self._take(data, deadline)
         self._heard[ticket.node] = monotonic()
         return body

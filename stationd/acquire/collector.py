@@ -102,17 +102,17 @@ class Collector:
         with accounts.lock:
             gaps, through, drift = list(accounts.ledger.gaps), accounts.ledger.through, accounts.measured
         resume = gaps[0][0] if gaps else through
-        memory = {
+        status = {
             "gaps": len(gaps),
             "missing_seconds": round(sum(end - start for start, end in gaps) / SECOND),
             "complete_until": None if resume is None else iso(resume),
-            "fetched": self._fetched,
+            "rows_fetched": self._fetched,
             "set_aside": self._set_aside,
             "drift_seconds": None if drift is None else round(drift / SECOND, 1),
-            "error": self._error or None,
+            "memory_error": self._error or None,
         }
         problem = {"problem": f"its memory: {self._error}"} if self._failures >= TROUBLE_AFTER else {}
-        return {"memory": memory} | problem
+        return status | problem
 
     def _run(self) -> None:
         while not self._stopping.is_set():
@@ -179,7 +179,9 @@ class Collector:
 
     def _measure(self) -> int:
         drift = round(self.access.call(lambda memory, deadline: memory.drift(deadline)) * SECOND)
-        self._accounts.compared(drift, self._clock.now(), self._synced())
+        now = self._clock.now()
+        drift += time.time_ns() - now[0]  # a driver knows only the system's clock
+        self._accounts.compared(drift, now, self._synced())
         self._checked_at = time.monotonic()
         return int(drift)
 

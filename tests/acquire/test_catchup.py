@@ -64,7 +64,7 @@ class Bench(ExitStack):
 
     def filled(self):
         """The seconds that were fetched, once nothing is missing."""
-        until(lambda: not self.status()["memory"]["gaps"])
+        until(lambda: not self.status()["gaps"])
         self.catchup.stop(5)
         assert all(values["log.beam"] == telling(stamp)["beam"] for stamp, values in self.rows())
         return [(stamp - NOW) // SECOND for stamp, _ in self.rows()]
@@ -93,7 +93,7 @@ def test_what_was_missed_before_and_across_a_restart_is_fetched_and_nothing_else
     assert bench.filled() == [-2999, *range(-2996, 0)]
     assert bench.delivered.is_set()
     assert {inbox.read(path).origin for path in inbox.waiting(bench.folder)} == {"logger"}
-    assert bench.status()["memory"]["complete_until"] == iso(NOW)
+    assert bench.status()["complete_until"] == iso(NOW)
     assert "problem" not in bench.status()
 
 
@@ -112,7 +112,7 @@ def test_on_the_scanned_port_it_speaks_only_in_the_slack(bench):
     def turn():
         assert driver.read(soon())["north"] == 2.5
         bench.catchup.slack("log", driver, soon(0.5))
-        return not bench.status()["memory"]["gaps"]
+        return not bench.status()["gaps"]
 
     until(turn)
     assert bench.filled() == list(range(-499, 0))
@@ -150,7 +150,7 @@ def test_future_rows_are_set_aside_and_the_rows_after_them_are_fetched(bench):
     bench.start()
     bench.scan(-40, 0)
     assert bench.filled() == [*range(-39, -29), *range(-19, 0)]
-    assert bench.status()["memory"]["set_aside"] == 10
+    assert bench.status()["set_aside"] == 10
     (path,) = bench.folder.part("aside").iterdir()
     assert path.read_text().splitlines()[1].startswith(iso(NOW + DAY - 29 * SECOND))
 
@@ -158,7 +158,7 @@ def test_future_rows_are_set_aside_and_the_rows_after_them_are_fetched(bench):
 def test_drift_is_reported_and_the_clock_is_left_alone(bench):
     bench.wire(logger=datalogger(ahead=42 * SECOND))
     bench.start()
-    assert until(lambda: bench.status()["memory"]["drift_seconds"]) == pytest.approx(42, abs=5)
+    assert until(lambda: bench.status()["drift_seconds"]) == pytest.approx(42, abs=5)
     bench.catchup.stop(5)
     assert bench.logger.clock_sets == 0
 
@@ -187,7 +187,7 @@ def test_a_clock_is_set_if_asked_but_only_from_a_synchronised_one_and_its_old_ro
     bench.synced = True
     assert bench.filled() == []
     assert bench.logger.clock_sets == 1
-    assert bench.status()["memory"]["set_aside"] == 9
+    assert bench.status()["set_aside"] == 9
 
 
 def test_a_computer_that_woke_at_the_time_it_went_down_fetches_the_gap_once_it_is_stepped(bench):

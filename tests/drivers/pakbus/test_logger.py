@@ -87,6 +87,15 @@ def test_a_bad_reply_costs_one_scan_and_the_next_is_its_own(wire, fault, error):
     assert driver.read(soon()) == telling(clock.time)
 
 
+def test_a_line_that_only_ever_gives_noise_is_garbled_not_silent(wire):
+    simulator = PakBusSimulator(datalogger())
+    simulator.connect = lambda: lambda _: b"at another baud rate"
+    driver, _ = wire(simulator)
+    for _ in range(2):
+        with pytest.raises(Garbled, match="baudrate"):
+            driver.read(soon(0.45))
+
+
 def test_nan_infinities_and_7999_are_missing(wire):
     logger = datalogger()
     logger.faults.start("nan")

@@ -180,8 +180,7 @@ def test_a_delivery_failure_ends_the_wait():
 def test_endless_noise_is_not_hoarded():
     splitter = Splitter()
     assert splitter.feed(b"x" * 5000) == []
-    assert not splitter.unfinished
-    assert splitter.damaged == 1
+    assert (splitter._rest, splitter.stray) == (b"", 5000)
 
 
 awkward = st.lists(st.sampled_from([0xBC, 0xBD, 0xDC, 0xDD, 0, 255]), min_size=2, max_size=60).map(bytes)
