@@ -1,0 +1,188 @@
+"""`stationd export`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from stationd.cli.options import PATH, archive_options, open_archive, period, period_options
+from stationd.errors import InputError
+from stationd.times import HOUR, MINUTE, parse_interval, parse_offset
+
+if TYPE_CHECKING:
+    from stationd.archive.query import Archive
+
+FORMATS = ("csv", "toa5", "ministry", "bsrn", "sam", "epw")
+WORDS = {"hourly": "1h", "hour": "1h", "daily": "1d", "day": "1d"}
+
+
+@click.command()
+@archive_options
+@period_options
+@click.option(
+    "-f",
+    "--format",
+    "kind",
+    type=click.Choice(FORMATS, case_sensitive=False),
+    help="Default: csv, or epw for *.epw.",
+)
+@click.option(
+    "-o",
+    "--out",
+    "--output",
+    "out",
+    type=PATH,
+    metavar="FILE",
+    help="Default: standard output. *.gz is gzipped. For BSRN, a folder takes a file for each month.",
+)
+@click.option(
+    "--interval",
+    metavar="LENGTH",
+    help="Longer means, such as 30min or hourly; daily gives totals in kWh/m².",
+)
+@click.option(
+    "--zone",
+    "--utc-offset",
+    "zone",
+    metavar="ZONE",
+    help="Of stamps, days, --from and --to: utc, ±HH:MM or local (standard time, the default).",
+)
+@click.option("--only-fit", is_flag=True, help="Blank every value that lacks its channel's top label.")
+@click.option(
+    "--channel", "channels", multiple=True, metavar="NAME", help="Only this channel. May be repeated."
+)
+@click.option(
+    "--min-coverage",
+    "least",
+    type=float,
+    metavar="SHARE",
+    help="The share of an interval, 0 to 1, that needs values. Default: the station's for means, 1 for totals.",
+)
+@click.option("--fill", is_flag=True, help="For SAM and EPW: fill gaps, and say how.")
+def command(
+    data: Path | None,
+    config_path: Path | None,
+    station: str | None,
+    kind: str | None,
+    out: Path | None,
+    **options: Any,
+) -> None:
+    """Write records as CSV, TOA5, the Chilean Ministry of Energy's layout, BSRN, SAM CSV or EPW.
+
+    \b
+    stationd export --data data --from 2024-03 --to 2024-03 --interval hourly -o march.csv
+    stationd export --config station.toml --format bsrn --from 2024-03 --to 2024-03 -o outgoing/
+    """
+    from stationd.export import output
+
+    out = None if out == Path("-") else out
+    kind = kind or ("epw" if out and out.name.lower().removesuffix(".gz").endswith(".epw") else "csv")
+    if out and out.suffix.lower() in (".xlsx", ".xls", ".parquet"):
+        raise InputError(f"--out {out}: an export is text, not {out.suffix}; name it {out.stem}.csv")
+    if options["fill"] and kind not in ("sam", "epw"):
+        raise InputError(f"--fill is for sam and epw; in {kind}, gaps stay gaps")
+    if options["least"] is not None and not 0 <= options["least"] <= 1:
+        raise InputError(f"--min-coverage {options['least']:g} must be a share from 0 to 1, such as 0.9")
+    archive = open_archive(data, config_path, station)
+    if out:
+        output.check(out, archive.folder.data, config_path)
+    if kind == "bsrn":
+        _bsrn(archive, config_path, out, options)
+    else:
+        _table(archive, kind, out, options)
+
+
+def _tell(text: str) -> None:
+    click.echo(text, err=True)
+
+
+def _offset(zone: str | None, local: int) -> int:
+    try:
+        return local if zone is None or zone.lower() == "local" else parse_offset(zone)
+    except ValueError as error:
+        raise InputError(
+            f"--zone: {error}, or utc, or local. A zone with summer time is not offered"
+        ) from None
+
+
+def _length(interval: str | None) -> int | None:
+    try:
+        return None if interval is None else parse_interval(WORDS.get(interval.lower(), interval))
+    except ValueError as error:
+        raise InputError(f"--interval: {error} (hourly and daily are known too)") from None
+
+
+def _table(archive: "Archive", kind: str, out: Path | None, options: dict[str, Any]) -> None:
+    from stationd.export import output, tables
+    from stationd.export.selection import Selection
+
+    offset, length = _offset(options["zone"], archive.setup.site.offset), _length(options["interval"])
+    span = period(options["start"], options["end"], offset)
+    names = [name.strip() for given in options["channels"] for name in given.split(",")]
+    selection = Selection(archive, *span, offset, options["only_fit"], names)
+    if kind in ("sam", "epw"):
+        from stationd.export import year
+
+        if length is None and max(selection.lengths) > HOUR:
+            raise InputError(f"{kind} needs records of an hour or less, and these are longer")
+        table = tables.Table(selection, length or HOUR, options["least"], on_marks=kind == "epw")
+        output.write(
+            out, [(year.sam_file if kind == "sam" else year.epw_file)(table, options["fill"], _tell)]
+        )
+    else:
+        table = tables.Table(selection, length, options["least"])
+        output.write(out, {"csv": tables.csv, "toa5": tables.toa5, "ministry": tables.ministry}[kind](table))
+    if selection.withheld:
+        _tell(f"Values left out as not fit: {selection.withheld:,}.")
+    if table.blanked:
+        counts = ", ".join(f"{name} {count:,}" for name, count in table.blanked.items())
+        _tell(f"Intervals with too many gaps to have a value (--min-coverage sets the bar): {counts}.")
+    if table.partial:
+        counts = ", ".join(f"{name} {count:,}" for name, count in table.partial.items())
+        _tell(f"Intervals whose value is of only part of their time: {counts}.")
+    if out:
+        _tell(f"Wrote {out}: {table.rows:,} rows, in UTC{table.site.utc_offset}.")
+
+
+def _bsrn(archive: "Archive", config_path: Path | None, out: Path | None, options: dict[str, Any]) -> None:
+    from stationd.config import load
+    from stationd.config.bsrn import Bsrn
+    from stationd.export import output
+    from stationd.export.bsrn import Submission
+
+    refused = {
+        "--interval": _length(options["interval"]) not in (None, MINUTE),
+        "--zone": _offset(options["zone"] or "utc", archive.setup.site.offset),
+        "--channel": options["channels"],
+        "--min-coverage": options["least"] is not None,
+    }
+    for option in filter(refused.get, refused):
+        raise InputError(f"a BSRN file holds set quantities, by the minute and in UTC; leave out {option}")
+    config = load(config_path) if config_path else None
+    if config and config.site.id != archive.station:
+        raise InputError(f"{config_path} describes station {config.site.id}, not {archive.station}")
+    about = config.bsrn if config else Bsrn()
+    if config and config.setup.digest != archive.setup.digest:
+        _tell(f"{config_path} differs from the settings that made the records. This export follows the file.")
+    span = period(options["start"], options["end"], 0)
+    months = Submission(
+        archive, config.setup if config else archive.setup, about, span, options["only_fit"]
+    ).months(_tell)
+    if out and (out.is_dir() or not out.suffix):
+        for month in months:
+            output.write(out / f"{month.name}.gz", [month.text])
+            _tell(f"Wrote {out / month.name}.gz.")
+    else:
+        month = next(months)
+        if next(months, None):
+            raise InputError(
+                "a BSRN file holds one month, and this period has more; choose one, as with --from 2024-03 "
+                "--to 2024-03, or give --out a folder"
+            )
+        output.write(out, [month.text])
+        if out:
+            _tell(f"Wrote {out}. The archive expects the name {month.name}.gz.")
+    needed = {"number": about.number, "code": about.code, "scientist": about.scientist.name}
+    needed |= {"surface": about.surface, "topography": about.topography}
+    if lacking := [key for key, value in needed.items() if not value]:
+        _tell(f"Before you submit it, give --config a station file whose [bsrn] has: {', '.join(lacking)}.")

@@ -1,0 +1,41 @@
+"""One-minute statistics from the kept scans and the journal, by the recorder's own functions."""
+
+from pathlib import Path
+
+import numpy as np
+
+from stationd.acquire import journal
+from stationd.archive import layers, logbook, scans
+from stationd.archive.columns import Columns
+from stationd.archive.layers import Layer
+from stationd.config import Setup
+from stationd.records.intervals import Intervals
+from stationd.records.journaled import Journaled
+from stationd.records.looking import Looking
+from stationd.records.make import make_records
+from stationd.records.store import Store
+from stationd.times import DAY, MINUTE
+
+
+class Minutes:
+    def __init__(self, data: Path, setup: Setup) -> None:
+        self.setup, self.folder = setup, Looking(data, setup.site.id)
+        self.notes = logbook.entries(self.folder)
+        self.too_coarse: set[int] = set()  # the durations of rows that were passed over
+
+    def days(self) -> list[int]:
+        return sorted({*scans.days(self.folder), *(segment.day for segment in journal.segments(self.folder))})
+
+    def of(self, day: int) -> Columns:
+        """All 1,440 of a UTC day."""
+        with self.folder.lock():  # or scans could move from the journal to the archive between the two reads
+            found = Store(self.folder).layers(day) + Journaled(self.folder).layers(day * DAY, (day + 1) * DAY)
+        self.too_coarse |= {layer.rows.duration for layer in found if layer.rows.duration > MINUTE}
+        usable = [layer for layer in layers.combine(found) if _usable(layer)]
+        ends = day * DAY + np.arange(1, DAY // MINUTE + 1) * MINUTE
+        return make_records(self.setup, usable, Intervals(ends, np.full(len(ends), MINUTE)), self.notes)
+
+
+def _usable(layer: Layer) -> bool:
+    """Scans by a clock that was behind are known to be misdated, and the file has no flag to say so."""
+    return layer.rows.duration <= MINUTE and layer.origin != "behind"

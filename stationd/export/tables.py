@@ -1,0 +1,173 @@
+"""Records as a table: CSV, Campbell's TOA5, or the layout of Chile's Ministry of Energy."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from msgspec.structs import replace
+
+from stationd import __version__
+from stationd.archive import columns
+from stationd.archive.columns import Columns, column
+from stationd.config import Channel
+from stationd.errors import InputError
+from stationd.export import cells
+from stationd.export.coarsen import TOTAL, coarsen
+from stationd.export.selection import Selection
+from stationd.times import DAY, HOUR, MINUTE, SECOND, format_duration, format_offset
+
+PLACES = 6
+_ASCII_UNITS = {"W/m²": "W/m^2", "kWh/m²": "kWh/m^2", "°C": "Deg C", "°": "degrees"}
+_SPANISH_UNITS = {"W/m²": "W/m2", "kWh/m²": "kWh/m2", "°C": "C", "°": "grados"}
+_SPANISH = {
+    "ghi": "Radiación Solar Global Horizontal",
+    "dni": "Radiación Directa Normal",
+    "dhi": "Radiación Solar Difusa",
+    "temp_air": "Temperatura",
+    "relative_humidity": "Humedad Relativa",
+    "wind_speed": "Velocidad de viento",
+    "wind_direction": "Dirección del viento",
+    "pressure": "Presión Atmosférica",
+    "precipitation": "Precipitación",
+}
+
+
+class Field(NamedTuple):
+    name: str
+    unit: str = ""
+    processing: str = "Smp"  # in Campbell's words
+    channel: str = ""  # set on a channel's own value
+
+
+class Table:
+    """The selected records, as they are or at a longer interval."""
+
+    def __init__(
+        self, selection: Selection, length: int | None, least: float | None = None, on_marks: bool = False
+    ) -> None:
+        """Records that already have the `length` keep their own ends, unless they must be `on_marks`."""
+        self.selection, self.least = selection, least
+        self.site = replace(selection.setup.site, utc_offset=format_offset(selection.offset))
+        self.length = None if selection.lengths == {length} and length != DAY and not on_marks else length
+        self.rows = 0
+        self.blanked: Counter[str] = Counter()  # by channel: intervals that have records, but too few
+        self.partial: Counter[str] = Counter()  # and those that have a value in spite of a gap
+        self.fields = [Field("interval", "s")]
+        if not self.length:
+            self.fields += [Field("settings"), Field("revision"), Field("solar_zenith", "°")]
+        for name, channel in selection.channels.items():
+            self.fields += self._fields_of(name, channel)
+        if selection.whole:
+            self.fields.append(Field("sunshine", "s", "Tot"))
+
+    def _fields_of(self, name: str, channel: Channel) -> list[Field]:
+        kind, unit = channel.kind, channel.unit or ""
+        if self.length == DAY and kind.labelled:
+            fields = [Field(name + TOTAL, "kWh/m²", "Tot", name)]
+        else:
+            fields = [Field(name, unit, "Tot" if kind.reduce == "total" else "Avg", name)]
+            if not self.length or kind.reduce == "mean":
+                fields += [Field(f"{name}_{each}", unit, each.title()) for each in ("min", "max", "std")]
+        fields += [Field(f"{name}_n"), *([Field(f"{name}_coverage")] if self.length else [])]
+        return [*fields, *([Field(f"{name}_qc")] if kind.labelled else []), Field(f"{name}_flags")]
+
+    def blocks(self) -> Iterator[Columns]:
+        least = (self.selection.setup.qc.min_coverage, 1.0) if self.least is None else (self.least,) * 2
+        for block in self.selection.days():
+            if self.length:
+                block = coarsen(block, self.selection.channels, self.site, self.length, *least)
+                for field in filter(lambda field: field.channel, self.fields):
+                    coverage, blank = block[f"{field.channel}_coverage"], np.isnan(block[field.name])
+                    self.blanked += Counter({field.channel: int((blank & (coverage > 0)).sum())})
+                    self.partial += Counter({field.channel: int((~blank & (coverage < 1 - 1e-9)).sum())})
+            self.rows += len(block["time"])
+            yield block
+
+    def only_length(self, kind: str) -> int:
+        """For a format whose rows do not say how long they are."""
+        if not self.length and len(self.selection.lengths) > 1:
+            seen = ", ".join(map(format_duration, sorted(self.selection.lengths)))
+            raise InputError(
+                f"the records are of different lengths ({seen}), and {kind} holds one; give a common "
+                "--interval, or another period"
+            )
+        return self.length or min(self.selection.lengths)
+
+
+def _cells(block: Columns, field: Field, missing: str = "") -> list[str]:
+    values = column(block, field.name)
+    if columns.dtype_of(field.name).kind != "O":
+        return cells.numbers(values.astype(np.float64), PLACES, missing)
+    spelt = {text: cells.quoted(text) if text or missing else "" for text in set(values)}
+    return [spelt[text] for text in values]
+
+
+def csv(table: Table) -> Iterator[str]:
+    """The archive's column names. `time` is the end of the interval, with its zone; daily rows have a `date`."""
+    offset, daily = table.site.offset, table.length == DAY
+    zone = format_offset(offset) if offset else "Z"
+    fields = table.fields[1:] if daily else table.fields
+    names = (f.name if re.fullmatch(r"[A-Za-z][\w-]*", f.name) else cells.quoted(f.name) for f in fields)
+    yield ",".join(["date" if daily else "time", *names]) + "\n"
+    for block in table.blocks():
+        if daily:
+            time = cells.stamps(block["time"] + offset - DAY, "D")
+        else:
+            time = [stamp + zone for stamp in cells.stamps(block["time"] + offset, between="T")]
+        yield cells.lines([time, *(_cells(block, field) for field in fields)])
+
+
+def toa5(table: Table) -> Iterator[str]:
+    """As a logger writes it: stamped at the end, with CRLF. The zone stands where the program's name would."""
+    length, fields = table.only_length("TOA5"), table.fields[1:]
+    unit, size = next(
+        (u, s) for u, s in (("Day", DAY), ("Hour", HOUR), ("Min", MINUTE), ("Sec", SECOND)) if not length % s
+    )
+    about = [
+        "TOA5",
+        table.site.id,
+        "stationd",
+        "",
+        f"stationd {__version__}",
+        f"UTC{table.site.utc_offset}",
+        "",
+    ]
+    head = [
+        [*about, f"{unit}{length // size}"],
+        ["TIMESTAMP", "RECORD", *(_campbell_name(field) for field in fields)],
+        ["TS", "RN", *(cells.ascii_only(_ASCII_UNITS.get(field.unit, field.unit)) for field in fields)],
+        ["", "", *(field.processing for field in fields)],
+    ]
+    yield "".join(",".join(map(cells.quoted, row)) + "\r\n" for row in head)
+    for block in table.blocks():
+        time = [f'"{stamp}"' for stamp in cells.stamps(block["time"] + table.site.offset)]
+        numbers = list(map(str, range(table.rows - len(time), table.rows)))
+        yield cells.lines([time, numbers, *(_cells(block, field, '"NAN"') for field in fields)], "\r\n")
+
+
+def _campbell_name(field: Field) -> str:
+    if field.processing == "Smp":
+        return field.name
+    return f"{field.channel or field.name.removesuffix('_' + field.processing.lower())}_{field.processing}"
+
+
+def ministry(table: Table) -> Iterator[str]:
+    """One column for each channel, stamped at the end. The layout has no place for labels or the zone."""
+    selection = table.selection
+    seconds = table.only_length("the Ministry's layout") % MINUTE
+    titles = {name: title for quantity, title in _SPANISH.items() if (name := selection.primary(quantity))}
+    order = [*titles, *selection.channels]
+    fields = sorted((f for f in table.fields if f.channel), key=lambda field: order.index(field.channel))
+    head = [f"Fecha Hora (YYYY-MM-DD HH:MM{':SS' if seconds else ''})"]
+    for field in fields:
+        title = titles.get(field.channel, field.channel) + " (estimado)" * (
+            field.channel in selection.derived
+        )
+        about = ["sum" if field.processing == "Tot" else "mean", _SPANISH_UNITS.get(field.unit, field.unit)]
+        head.append(f"{title} [{','.join(filter(None, about))}]")
+    yield ",".join(map(cells.quoted, head)) + "\n"
+    for block in table.blocks():
+        time = cells.stamps(block["time"] + table.site.offset, "s" if seconds else "m")
+        yield cells.lines([[f'"{stamp}"' for stamp in time], *(_cells(block, field) for field in fields)])
