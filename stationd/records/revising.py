@@ -1,8 +1,8 @@
 """Making a day's records again without losing what the archive has. No I/O."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,12 +10,12 @@ from drivers.rows import Mask
 from stationd.archive import columns, logbook
 from stationd.archive.columns import Columns, column, has_flag
 from stationd.archive.layers import ORIGINS, SCANNED, Layer
-from stationd.config import Setup
-from stationd.qc.evidence import Statistics
+from stationd.config import Channel, Setup
+from stationd.config.setup import Meta
+from stationd.records import carrying
 from stationd.records.intervals import Intervals
 from stationd.records.make import assess, measure, occupied
 
-_CARRIED = ("uncalibrated", "backfilled", "clock_unsynced", "superseded")
 _BOOKKEEPING = ("time", "settings", "revision")
 
 
@@ -25,6 +25,8 @@ class Revised(NamedTuple):
     new: Mask
     changed: Mask  # existed, and has a new revision
     relabelled: Mask  # its rows are gone, so only its labels could be made again
+    versions: dict[str, Meta]  # what the hashes of the new and changed records stand for
+    outdated: dict[str, Mask]  # by channel: no rows to apply a changed source, calibration or correction to
 
 
 def revise(
@@ -35,47 +37,71 @@ def revise(
     notes: Sequence[logbook.Entry] = (),
     first_revision: int = 0,
     vacated: bool = False,
+    versions: Mapping[str, Meta] | None = None,
 ) -> Revised:
-    """`vacated` says that scans were re-dated away from this day, so that what they leave empty is superseded."""
+    """`versions` describes the settings of the archived records, by hash.
+
+    `vacated` says that scans were re-dated away from this day, so that what they leave empty is superseded.
+    """
+    size = len(intervals.ends)
     existed = np.isin(intervals.ends, archived["time"])
     before = _aligned(archived, intervals, existed)
     misdated = _any_flag(before, "clock_unsynced") | _any_flag(before, "superseded")
     layers = _without_intruders(layers, intervals, existed & ~misdated)
     statistics, sunshine = measure(setup, layers, intervals)
-    has_rows = occupied(layers, intervals)
+    described = {setup.digest: setup.meta}
     if not existed.any():
         records = assess(setup, statistics, sunshine, intervals, notes)
         records["revision"] += first_revision
-        return Revised(records, before, ~existed, existed, existed)
+        return Revised(records, before, ~existed, existed, existed, described, {})
 
+    has_rows, scanned = occupied(layers, intervals), occupied(layers, intervals, SCANNED)
     moved = misdated & vacated
     superseded = ~has_rows & (moved | _any_flag(before, "superseded"))
-    unscanned = ~occupied(layers, intervals, SCANNED)
-    same_settings = before["settings"] == setup.digest
-    any_kept = np.zeros(len(existed), bool)
-    for name, fresh in statistics.items():
-        old = _statistics_in(before, name)
-        # Rows can be gone, by retention or damage, while the record that they made is still right.
-        fewer = (fresh.count < old.count) & ~fresh.flags["backfilled"] & ~fresh.flags["uncalibrated"]
-        lost = fewer & (same_settings | (unscanned & (fresh.count == 0)))
-        measured = ~has_flag(column(before, f"{name}_flags"), "derived")
-        keep = existed & measured & ~moved & (lost | ~has_rows)
-        chosen = _choose(keep, old, fresh)
-        statistics[name] = replace(chosen, flags=chosen.flags | {"superseded": superseded})
-        any_kept |= keep
-    sunshine = np.where(
-        any_kept & ~np.isnan(column(before, "sunshine")), column(before, "sunshine"), sunshine
-    )
-    records = assess(setup, statistics, sunshine, intervals, notes)
+    statistics = {k: replace(v, flags=v.flags | {"superseded": superseded}) for k, v in statistics.items()}
+    parts = []
+    outdated: dict[str, Mask] = {}
+    if (afresh := ~existed | superseded).any():
+        fresh = {name: carrying.take(each, afresh) for name, each in statistics.items()}
+        parts.append(assess(setup, fresh, sunshine[afresh], intervals.take(afresh), notes))
+    for was, which in _by_settings(setup, before, ~afresh, {**(versions or {}), **described}):
+        masks = has_rows[which], scanned[which], moved[which]
+        past = carrying.Past(was, columns.take(before, which), intervals.take(which), *masks)
+        fresh = {name: carrying.take(each, which) for name, each in statistics.items()}
+        for part in carrying.remake(setup, fresh, sunshine[which], past):
+            true = setup if part.setup == setup else part.setup
+            described[true.digest] = true.meta
+            parts.append(assess(true, part.statistics, part.sunshine, past.intervals.take(part.which), notes))
+            for name, mask in part.outdated.items():
+                outdated.setdefault(name, np.zeros(size, bool))[np.flatnonzero(which)[part.which]] = mask
+    records = columns.concatenate(parts)
+    records = columns.take(records, np.argsort(records["time"]))
 
-    # A channel that has left the settings stays in the records that had it.
-    for name in before.keys() - records.keys():
-        records[name] = np.where(superseded, columns.blank(name, len(existed)), before[name])
-    changed = existed & _differs(before, records)
+    names = list(dict.fromkeys([*before, *records]))
+    changed = existed & _differs(before, records, names) & ~(superseded & _any_flag(before, "superseded"))
     untouched = existed & ~changed
     records["revision"] = np.where(existed, before["revision"] + 1, first_revision).astype(np.int32)
-    records = {name: np.where(untouched, column(before, name), records[name]) for name in [*before, *records]}
-    return Revised(records, before, ~existed, changed, existed & ~has_rows & ~superseded)
+    records = {name: np.where(untouched, column(before, name), column(records, name)) for name in names}
+    return Revised(records, before, ~existed, changed, existed & ~has_rows & ~superseded, described, outdated)
+
+
+def _by_settings(
+    setup: Setup, before: Columns, among: Mask, versions: Mapping[str, Meta]
+) -> Iterator[tuple[Setup, Mask]]:
+    for digest in dict.fromkeys(before["settings"][among]):
+        which = among & (before["settings"] == digest)
+        if digest == setup.digest:
+            yield setup, which
+        elif digest in versions:
+            yield Setup.from_meta(versions[digest]), which
+        else:  # its description is lost: the columns tell which channels it had
+            had = [name for name in columns.channels_of(before) if _measured(before, name)[which].any()]
+            yield replace(setup, channels={k: setup.channels.get(k) or Channel() for k in had}), which
+
+
+def _measured(records: Columns, name: str) -> Mask:
+    flags = records[f"{name}_flags"]
+    return np.asarray(((flags != "") | (column(records, f"{name}_n") > 0)) & ~has_flag(flags, "derived"))
 
 
 def _aligned(archived: Columns, intervals: Intervals, existed: Mask) -> Columns:
@@ -105,34 +131,17 @@ def _without_intruders(layers: Sequence[Layer], intervals: Intervals, trusted: M
     ]
 
 
-def _statistics_in(records: Columns, name: str) -> Statistics:
-    value, low, high, std, count, _, flags = (column(records, each) for each in columns.columns_of(name))
-    constant = ((low == high) & (count > 1)) | (has_flag(flags, "stuck") & (count > 1))
-    carried = {flag: has_flag(flags, flag) for flag in _CARRIED}
-    return Statistics(value, low, high, std, count, has_flag(flags, "low_coverage"), constant, carried)
-
-
-def _choose(which: Mask, first: Statistics, second: Statistics) -> Statistics:
-    fields = ("value", "low", "high", "std", "count", "sparse", "constant")
-    chosen: dict[str, Any] = {f: np.where(which, getattr(first, f), getattr(second, f)) for f in fields}
-    flags = {flag: np.where(which, first.flags[flag], mask) for flag, mask in second.flags.items()}
-    return Statistics(**chosen, flags=flags)
-
-
-def _differs(before: Columns, after: Columns) -> Mask:
-    """In content. Another hash alone is no change, nor is a new channel that has nothing for that time."""
-    size = len(before["time"])
-    idle: dict[str, Mask] = {}
-    for channel in columns.channels_of(after):
-        absent = (column(before, f"{channel}_flags") == "") & (column(before, f"{channel}_n") == 0)
-        idle |= dict.fromkeys(columns.columns_of(channel), absent & (after[f"{channel}_n"] == 0))
-    differs = np.zeros(size, bool)
-    for name in after.keys() - _BOOKKEEPING:
-        old, new = column(before, name), after[name]
-        if new.dtype.kind == "f":
-            # The last bits of a cosine differ between machines; that is no reason for a revision.
-            unequal = (np.abs(old - new) > 1e-9 * (1 + np.abs(old))) | (np.isnan(old) != np.isnan(new))
-        else:
-            unequal = old != new
-        differs |= unequal & ~idle[name] if name in idle else unequal
+def _differs(before: Columns, after: Columns, names: Sequence[str]) -> Mask:
+    """In content. Another hash alone is no change."""
+    differs = np.zeros(len(before["time"]), bool)
+    for name in names:
+        if name not in _BOOKKEEPING:
+            differs |= unequal(column(before, name), column(after, name))
     return differs
+
+
+def unequal(old: np.ndarray, new: np.ndarray) -> Mask:
+    if new.dtype.kind != "f":
+        return np.asarray(old != new)
+    # The last bits of a cosine differ between machines; that is no reason for a revision.
+    return np.asarray((np.abs(old - new) > 1e-9 * (1 + np.abs(old))) | (np.isnan(old) != np.isnan(new)))

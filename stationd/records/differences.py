@@ -1,0 +1,71 @@
+"""What reprocessing changed, or would change, in numbers that add up over days."""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from stationd.archive import columns
+from stationd.archive.columns import column
+from stationd.records.revising import Revised, unequal
+
+
+@dataclass
+class Differences:
+    counts: Counter[str] = field(default_factory=Counter)  # records, new, changed, relabelled
+    channels: dict[str, Counter[str]] = field(
+        default_factory=dict
+    )  # values, raised, lowered, flags, outdated
+    largest: dict[str, float] = field(
+        default_factory=dict
+    )  # by channel, the change of a value, with its sign
+    lengths: Counter[int] = field(default_factory=Counter)
+    days: list[int] = field(default_factory=list)  # with a new or changed record
+    damaged: list[str] = field(default_factory=list)  # files
+    unscanned: list[int] = field(
+        default_factory=list
+    )  # days whose damaged records have no scans to come from
+
+    @classmethod
+    def of(cls, day: int, revised: Revised) -> "Differences":
+        masks = {"new": revised.new, "changed": revised.changed, "relabelled": revised.relabelled}
+        found = cls(Counter(records=len(revised.new), **{k: int(mask.sum()) for k, mask in masks.items()}))
+        found.lengths.update(columns.lengths(revised.records).tolist())
+        found.days = [day] if (revised.new | revised.changed).any() else []
+        before, after = (columns.take(each, revised.changed) for each in (revised.before, revised.records))
+        for name in columns.channels_of(after):
+            old, new = column(before, name), column(after, name)
+            step = column(after, f"{name}_qc") - column(before, f"{name}_qc")
+            found.channels[name] = Counter(
+                values=int(unequal(old, new).sum()),
+                raised=int((step > 0).sum()),
+                lowered=int((step < 0).sum()),
+                flags=int((column(before, f"{name}_flags") != column(after, f"{name}_flags")).sum()),
+                outdated=int(np.sum(revised.outdated.get(name, 0))),
+            )
+            found.largest[name] = float(max(np.nan_to_num(new - old), key=abs, default=0.0))
+        return found
+
+    def add(self, other: "Differences") -> None:
+        self.counts.update(other.counts)
+        self.lengths.update(other.lengths)
+        for name, counts in other.channels.items():
+            self.channels.setdefault(name, Counter()).update(counts)
+            self.largest[name] = max(self.largest.get(name, 0.0), other.largest[name], key=abs)
+        self.days += other.days
+        self.damaged += other.damaged
+        self.unscanned += other.unscanned
+
+
+def changed_keys(old: Any, new: Any, path: str = "") -> Iterator[str]:
+    """Where two descriptions of settings differ, as dotted keys."""
+    if isinstance(old, dict) and isinstance(new, dict):
+        for key in dict.fromkeys([*old, *new]):
+            if key not in ("format", "settings", "top_label"):
+                yield from changed_keys(old.get(key), new.get(key), f"{path}.{key}".lstrip("."))
+    elif old != new:
+        yield {"interval": "sampling.record"}.get(path, path).replace(
+            "site.", "station.", path[:5] == "site."
+        )
