@@ -26,7 +26,7 @@ def irradiance(digest: Digest) -> Figure | None:
     strips = [
         days for days in _strips(digest.days) if not np.isnan(digest.grid.zenith[_cells(digest, days)]).all()
     ]
-    figure, axes = style.panels(4.2 if len(strips) == 1 else 0.5 + 1.55 * len(strips), len(strips))
+    figure, axes = style.panels(3.5 if len(strips) == 1 else 1.25, len(strips))
     colours = {name: style.COMPONENT_COLOURS[quantity] for quantity, name in digest.components.items()}
     limits = _limits(digest, list(colours))
     for each, days in zip(axes, strips, strict=True):
@@ -38,7 +38,7 @@ def irradiance(digest: Digest) -> Figure | None:
         Line2D([], [], color=c, label=n + " (derived)" * (n not in digest.setup.channels))
         for n, c in colours.items()
     ]
-    style.legend(figure, handles=keys + _keys(), loc="outside upper center", ncols=7)
+    style.legend(figure, handles=keys + _keys(), loc="upper center", ncols=7)
     return figure
 
 
@@ -54,15 +54,15 @@ def groups(digest: Digest) -> list[list[str]]:
 def others(digest: Digest) -> Figure | None:
     if not (shown := groups(digest)[:MOST_PANELS]):
         return None
-    figure, axes = style.panels(0.6 + 1.6 * len(shown), len(shown), sharex=True)
+    figure, axes = style.panels(1.15, len(shown), gap=0.55)
     for each, names in zip(axes, shown, strict=True):
         _draw(
             each, digest, dict(zip(names, style.COLOURS, strict=False)), digest.days, _limits(digest, names)
         )
         each.set_ylabel(" ".join((digest.setup.recorded[names[0]].unit or "").split())[:16])
         style.legend(each, loc="lower left", bbox_to_anchor=(0, 0.97), ncols=_A_PANEL, borderaxespad=0)
-    style.date_axis(axes[-1], digest.days)
-    figure.legend(handles=_keys(), loc="outside upper right", ncols=4)
+        style.date_axis(each, digest.days)
+    figure.legend(handles=_keys(), loc="upper right", ncols=4)
     return figure
 
 
@@ -118,8 +118,7 @@ def _draw(
             np.clip(value[marked], *limits),
             "x",
             color=style.BLACK,
-            clip_on=False,
-            in_layout=False,
+            clip_on=not marked.any(),
             **marks,
         )
         axes.plot(x[empty], np.full(empty.sum(), 0.025), "|", color=style.VERMILION, transform=frame, **marks)

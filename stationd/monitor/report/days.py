@@ -41,7 +41,12 @@ def valid_days(digest: Digest) -> Figure | None:
     weekly = len(months) == 1
     weekday = (months[0].days[0].day + 3) % 7  # 1970 began on a Thursday
     rows = -(-(weekday + len(month_of(digest.days.start))) // 7) if weekly else len(months)
-    figure, (axes,) = style.panels(0.95 + (0.48 if weekly else 0.33) * rows)
+    figure, (axes,) = style.panels(
+        (0.48 if weekly else 0.33) * rows,
+        left=0.25 if weekly else 1.55,
+        top=0.55 if weekly else 0.3,
+        bottom=0.45,
+    )
     names = []
     for row, month in enumerate(months):
         name = f"{calendar.month_abbr[int(month.name[5:])]} {month.name[:4]}"
@@ -69,11 +74,11 @@ def valid_days(digest: Digest) -> Figure | None:
     axes.set_yticks(*(([],) if weekly else (range(rows), names)))
     for text, month in zip(axes.get_yticklabels(), months, strict=False):
         text.set_fontweight("bold" if month.valid is False else "normal")
-    axes.set_title(names[0] if weekly else "")
+    axes.set_title(names[0] if weekly else "", pad=22)
     axes.tick_params(length=0, labeltop=True, labelbottom=False)
     axes.grid(False)
     keys = [Patch(color=fill, label=state) for state, (fill, _) in STATES.items()]
-    figure.legend(handles=keys, loc="outside lower center", ncols=4)
+    figure.legend(handles=keys, loc="lower center", ncols=4)
     return figure
 
 
@@ -82,7 +87,7 @@ def daily_totals(digest: Digest) -> Figure | None:
     shown = [*digest.components, *([] if np.isnan(sunshine).all() else ["sunshine"])]
     if len(days) == 1 or not shown:
         return None
-    figure, axes = style.panels(0.4 + 1.85 * len(shown), len(shown), sharex=True)
+    figure, axes = style.panels(1.4, len(shown), gap=0.55)
     dates, x = np.array(days).astype("datetime64[D]"), np.array(days) + 0.5
 
     def bars(axes: Any, values: Any, which: Any, label: str, colour: str) -> None:
@@ -115,7 +120,7 @@ def daily_totals(digest: Digest) -> Figure | None:
         each.set_ylim(0, max(each.get_ylim()[1], 0.1))
         if len(each.get_legend_handles_labels()[0]) > 1:
             style.legend(each, loc="lower left", bbox_to_anchor=(0, 0.98), ncols=6, borderaxespad=0)
-    style.date_axis(axes[-1], days, hours=False)
+        style.date_axis(each, days, hours=False)
     return figure
 
 
@@ -126,7 +131,7 @@ def night_offsets(digest: Digest) -> Figure | None:
     }
     if not means:
         return None
-    figure, (axes,) = style.panels(3.3)
+    figure, (axes,) = style.panels(2.5, top=0.4 if len(means) < 6 else 0.6)
     grid, few, shown = digest.grid, len(digest.days) <= 3, []
     fixed = {name: style.COMPONENT_COLOURS[quantity] for quantity, name in digest.components.items()}
     for at, name in enumerate(sorted(means, key=lambda name: name not in fixed)[:MOST_OFFSETS]):
@@ -143,5 +148,5 @@ def night_offsets(digest: Digest) -> Figure | None:
     axes.set_ylim(np.nanmin(np.r_[-4, *shown]) - 1, np.nanmax(np.r_[1, *shown]) + 1)
     axes.set_ylabel("W/m²")
     style.date_axis(axes, digest.days, hours=few)
-    style.legend(figure, loc="outside upper center", ncols=7)
+    style.legend(figure, loc="upper center", ncols=7)
     return figure

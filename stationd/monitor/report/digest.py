@@ -2,8 +2,10 @@
 
 import calendar
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,7 +17,7 @@ from stationd.config import Setup
 from stationd.errors import InputError
 from stationd.monitor.report import grid, totals
 from stationd.qc import validation
-from stationd.qc.clearness import CLASSED_COVERAGE, clearness, day_classes
+from stationd.qc.clearness import CLASSED_COVERAGE, clearness, day_classes, extraterrestrial
 from stationd.qc.validity import Day, Month, judge_days, judge_months, judged_channel, month_of
 from stationd.times import DAY, day_name, day_of
 
@@ -43,6 +45,12 @@ class Digest:
     @cached_property
     def verdicts(self) -> list[Day]:
         return [day for month in self.months for day in month.days if day.day in self.days]
+
+    def coverage(self, names: Iterable[str], days: Any = slice(None)) -> float:
+        """The least of these channels' shares of the extraterrestrial irradiation of some of the days."""
+        dates = np.array(self.days)[days].astype("datetime64[D]")
+        weights = extraterrestrial(dates, self.setup.site.latitude) + 1e-9  # all alike in the polar night
+        return min(float(np.average(self.daily["coverage", name][days], weights=weights)) for name in names)
 
     @cached_property
     def kt(self) -> Floats:

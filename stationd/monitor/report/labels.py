@@ -45,7 +45,7 @@ def sun_times(site: Site, days: range) -> tuple[Floats, Floats, Floats]:
 def four_panels(digest: Digest) -> Figure | None:
     if not digest.components:
         return None
-    figure, (first, *maps) = style.panels(8, 2, 2)
+    figure, (first, *maps) = style.panels(3.2, 2, 2, gap=0.8, bottom=0.7)
     _closure(first, digest)
     days, times = digest.days, sun_times(digest.setup.site, digest.days)
     # A few days get a level line each; many, a curve.
@@ -85,7 +85,7 @@ def four_panels(digest: Digest) -> Figure | None:
         Line2D([], [], color=style.BLACK, lw=1, ls=ls, label=t)
         for ls, t in (("-", "sunrise, sunset"), ("--", "solar noon"))
     ]
-    figure.legend(handles=keys, loc="outside lower center", ncols=7, columnspacing=1.2, handlelength=1.6)
+    figure.legend(handles=keys, loc="lower center", ncols=7, columnspacing=1.2, handlelength=1.6)
     return figure
 
 
@@ -139,7 +139,7 @@ def k_plots(digest: Digest) -> Figure | None:
     extra = digest.setup.qc.solar_constant * solar.distance_factor((grid.x * DAY).astype(np.int64))
     bright = np.where(shown, ghi.value, np.nan)
     kt = bright / (extra * np.cos(np.radians(grid.zenith)))
-    figure, (beam, diffuse) = style.panels(4.8, 1, 2)
+    figure, (beam, diffuse) = style.panels(3.9, 1, 2, bottom=0.55)
     highest = (1100 + 0.03 * site.altitude) / extra.min()
     for axes, quantity, title, top, limits in (
         (beam, "dni", "Kn = DNI / Sa", 1.0, ([0, highest, 1.35, 1.35], [0, highest, highest, 0])),

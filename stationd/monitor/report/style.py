@@ -31,7 +31,7 @@ _SETTINGS = {
     "axes.formatter.useoffset": False,
     "grid.color": "#E8E8E8",
     "legend.frameon": False,
-    "figure.constrained_layout.use": True,
+    "axes.titley": 1.0,  # or each title is measured against its neighbours
     "agg.path.chunksize": 5000,
 }
 
@@ -47,9 +47,27 @@ def render(draw: Callable[[], Figure | None]) -> bytes | None:
         return image.getvalue()
 
 
-def panels(height: float, rows: int = 1, columns: int = 1, **options: Any) -> tuple[Figure, list[Any]]:
-    figure = Figure(figsize=(WIDTH, height))
-    return figure, list(figure.subplots(rows, columns, squeeze=False, **options).flat)
+def panels(
+    height: float,
+    rows: int = 1,
+    columns: int = 1,
+    *,
+    left: float = 0.75,
+    top: float = 0.4,
+    gap: float = 0.35,
+    bottom: float = 0.35,
+) -> tuple[Figure, list[Any]]:
+    """Panels of `height` inches. Margins are fixed: a layout engine would double the time of a year's report."""
+    whole = top + rows * height + (rows - 1) * gap + bottom
+    figure = Figure(figsize=(WIDTH, whole))
+    margins = {
+        "left": left / WIDTH,
+        "right": 1 - 0.25 / WIDTH,
+        "top": 1 - top / whole,
+        "bottom": bottom / whole,
+    }
+    spaces = {"hspace": gap / height, "wspace": 0.15}
+    return figure, list(figure.subplots(rows, columns, squeeze=False, gridspec_kw=margins | spaces).flat)
 
 
 def date_axis(axes: Any, days: range, hours: bool = True) -> None:
@@ -62,7 +80,7 @@ def date_axis(axes: Any, days: range, hours: bool = True) -> None:
     if len(days) > 92:
         ticks = ticks[ticks == ticks.astype("datetime64[M]")]
     else:
-        ticks = ticks[:: -(-len(days) // (16 if hours else 7))]
+        ticks = ticks[:: -(-len(days) // (8 if hours else 7))]
     names = [f"{t:%b}" if len(days) > 92 else f"{t.day} {t:%b}" for t in ticks.tolist()]
     axes.set_xticks(ticks.astype(np.int64) + (0 if hours or len(days) > 92 else 0.5), names)
 

@@ -54,7 +54,7 @@ def days(digest: Digest) -> Html:
 
 def months(digest: Digest) -> Html:
     """Totals are of the period's days; the verdict is of the whole month."""
-    heads = {"Month": "", "Verdict": "", "Invalid days": "d"}
+    heads = {"Month": "", "Verdict": "", "Invalid days": "d", "Coverage": ".0%"}
     heads |= {f"{name}, kWh/m²": ".1f" for name in digest.components.values()}
     heads |= {"Sunshine, h": ".0f"} | {f"{kind.capitalize()} days": "d" for kind in DAY_CLASSES}
     rows = []
@@ -62,8 +62,9 @@ def months(digest: Digest) -> Html:
         at = [day.day - digest.days.start for day in month.days if day.day in digest.days]
         sums = [added(digest.daily["total", name][at]) for name in digest.components.values()]
         sums.append(added(digest.daily["hours", "sunshine"][at]))
+        covered = digest.coverage(digest.components.values() or solar_channels(digest.setup), at)
         classes = [int((digest.classes[at] == kind).sum()) for kind in DAY_CLASSES]
-        rows.append([month.name, verdict(month.valid), month.invalid_days, *sums, *classes])
+        rows.append([month.name, verdict(month.valid), month.invalid_days, covered, *sums, *classes])
     return table(heads, rows)
 
 

@@ -69,9 +69,17 @@ def make_report(archive: Archive, period: range | None = None, now: int | None =
     return Report(name, _page(found, drawn, tables.local(now, found.setup.site)), drawn)
 
 
-def write_report(data: Path | str, out: Path | str, station: str | None = None) -> Path:
-    """Write the report of an archive's last 366 days to `out`."""
-    disk.write(Path(out), make_report(Archive(data, station)).page)
+def write_report(
+    data: Path | str,
+    out: Path | str,
+    station: str | None = None,
+    start: int | None = None,
+    end: int | None = None,
+) -> Path:
+    """Write to `out` the report of the local days that (start, end] touches, or else of the archive's last 366."""
+    archive = Archive(data, station)
+    period = None if start is None and end is None else validation.days_between(archive, start, end)
+    disk.write(Path(out), make_report(archive, period).page)
     return Path(out)
 
 
@@ -116,7 +124,10 @@ def _headlines(found: Digest) -> dict[str, str]:
         figures["valid months"] = (
             f"{sum(month.valid is True for month in found.months)} of {len(found.months)}"
         )
-    sums = {f"{each.upper()}, kWh/m²": found.daily["total", name] for each, name in found.components.items()}
+    sums = {}
+    for quantity, name in found.components.items():
+        part = f" ({share:.0%} covered)" if (share := found.coverage([name])) < 0.99 else ""
+        sums[f"{quantity.upper()}, kWh/m²{part}"] = found.daily["total", name]
     for name, values in (sums | {"sunshine, h": found.daily["hours", "sunshine"]}).items():
         if not np.isnan(total := tables.added(values)):
             figures[name] = f"{total:.{0 if total >= 100 else 1 if total >= 20 else 2}f}"
