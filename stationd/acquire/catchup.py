@@ -2,7 +2,8 @@
 
 gaps       which spans are missing          harvest    which rows fill them
 drift      whose clock to believe           accounts   those three for one logger, and their state file
-access     the way to the logger's port     collector  the thread that does the work
+access     the way to the logger's port     handover   rows and state to the disk
+collector  the thread that does the work
 """
 
 import logging

@@ -8,28 +8,23 @@ from contextlib import suppress
 from functools import partial
 from typing import Any
 
-import msgspec
-
 from drivers.base import Page
 from drivers.errors import DriverError, NoAnswer, Refused
-from stationd.acquire import aside, inbox
+from stationd.acquire import inbox
 from stationd.acquire.access import OwnPort, SharedPort
 from stationd.acquire.accounts import Accounts, Stored
 from stationd.acquire.clock import Clock
 from stationd.acquire.drift import SET_BEYOND, complaint
-from stationd.acquire.harvest import Row
+from stationd.acquire.handover import SAVE_EVERY, Handover
 from stationd.config import Config, Device
 from stationd.folder import Folder
 from stationd.times import DAY, SECOND, iso
 
 log = logging.getLogger(__name__)
 
-BATCH = 2000  # rows in a delivery
 INBOX_FULL = 100  # deliveries; the logger keeps the rest until the recorder has caught up
 TROUBLE_AFTER = 4  # failures in a row
 # Seconds.
-DELIVER_EVERY = 30
-SAVE_EVERY = 300
 CHECK_CLOCK = (60, 3600)  # with gaps to fill, and without
 RETRY = (1, 60)
 
@@ -62,16 +57,10 @@ class Collector:
             zone=getattr(settings, "zone", 0),
             agreed=not self._has_clock,
         )
-        self._writing = threading.Lock()  # rows in hand, the inbox and the state file; taken before `lock`
-        self._closed = False
-        self._wanted: list[Row] = []
-        self._doubted: list[Row] = []
-        self._cadence = 0, False
-        self._saved: Stored | None = None
-        self._saved_at = self._checked_at = -float("inf")
+        self._handover = Handover(folder, device, self._accounts, self._tell)
+        self._checked_at = -float("inf")
         self._answering = True
         self._failures, self._error = 0, ""
-        self._fetched = self._set_aside = 0
         self._thread = threading.Thread(target=self._run, name=f"memory {device.name}", daemon=True)
 
     def start(self) -> None:
@@ -82,14 +71,8 @@ class Collector:
         self._wake.set()
 
     def close(self, timeout: float) -> None:
-        """After this nothing is written, even by a thread that is still waiting for the logger."""
-        if self._writing.acquire(timeout=timeout):
-            with suppress(OSError):
-                self._flush(final=True)
-            self._closed = True
-            self._writing.release()
-            self._thread.join(min(timeout, 0.5))
-        self._closed = True
+        self._handover.close(timeout)
+        self._thread.join(min(timeout, 0.5))
 
     def scanned(self, time: int, ok: bool) -> None:
         news = self._accounts.note(time - self._scan, time, ok, self._clock.now(), self._synced())
@@ -106,8 +89,8 @@ class Collector:
             "gaps": len(gaps),
             "missing_seconds": round(sum(end - start for start, end in gaps) / SECOND),
             "complete_until": None if resume is None else iso(resume),
-            "rows_fetched": self._fetched,
-            "set_aside": self._set_aside,
+            "rows_fetched": self._handover.fetched,
+            "set_aside": self._handover.set_aside,
             "drift_seconds": None if drift is None else round(drift / SECOND, 1),
             "memory_error": self._error or None,
         }
@@ -117,18 +100,20 @@ class Collector:
     def _run(self) -> None:
         while not self._stopping.is_set():
             self._wake.clear()
-            fetched = self._fetched
+            before = self._handover.fetched
             try:
                 try:
                     self._visit()
                 finally:
-                    with self._writing:
-                        self._flush()
+                    self._handover.flush()
             except Exception as error:  # anyone's driver, or the disk
                 self._failed(error)
             self.access.rest()
+            fetched = self._handover.fetched - before
+            if fetched and self._scanned:
+                log.info("%s: fetched %d missed rows from its memory", self._name, fetched)
             # A loose wire makes many small gaps. Taken together, they wear the card less.
-            self._stopping.wait(min(self._record / SECOND / 20, 30 if self._fetched > fetched else 1))
+            self._stopping.wait(min(self._record / SECOND / 20, 30 if fetched else 1))
             self._wake.wait(self._pause())
 
     def _pause(self) -> float:
@@ -138,8 +123,8 @@ class Collector:
         lag = max(-(self._accounts.measured or 0), 0) + SECOND // 2
         until_mark = (lag - self._clock.now()[0]) % self._record / SECOND
         if self._accounts.ledger.gaps and self._answering:  # the logger has yet to store the row
-            return min(until_mark, max(self._cadence[0] / SECOND / 10, 5), SAVE_EVERY)
-        return min(until_mark, SAVE_EVERY if self._saved else 1)
+            return min(until_mark, max(self._accounts.harvest.duration / SECOND / 10, 5), SAVE_EVERY)
+        return min(until_mark, SAVE_EVERY if self._handover.saved else 1)
 
     def _failed(self, error: Exception) -> None:
         if self._stopping.is_set():
@@ -188,8 +173,7 @@ class Collector:
     def _check_clock(self) -> None:
         drift = self._measure()
         if not self._accounts.agreed and self._should_set():
-            with self._writing:
-                self._flush(save=True)  # that it was wrong must outlive the evidence
+            self._handover.flush()  # that it was wrong must outlive the evidence
             drift = self._set_clock()
         if not self._accounts.agreed:
             raise Refused(complaint(drift, self._synced()))
@@ -204,29 +188,20 @@ class Collector:
         return self._measure()
 
     def _collect(self) -> None:
-        accounts, more, flushed = self._accounts, True, time.monotonic()
-        with self._writing, accounts.lock:
-            self._wanted += accounts.harvest.release()
+        accounts, handover, more = self._accounts, self._handover, True
+        handover.release()
         while more and accounts.agreed and not self._stopping.is_set():
             with accounts.lock:
                 since = accounts.harvest.ask_from()
             if since is None:
                 return
-            if len(self._wanted) + len(self._doubted) >= BATCH or time.monotonic() - flushed > DELIVER_EVERY:
-                with self._writing:
-                    self._flush()
-                flushed = time.monotonic()
-                while len(inbox.waiting(self._folder)) >= INBOX_FULL and not self._stopping.wait(1):
-                    pass
+            if handover.due:
+                handover.flush()
+                while len(inbox.waiting(self._folder)) >= INBOX_FULL:
+                    if self._stopping.wait(1):
+                        return
             page = self._page(since)
-            with self._writing:
-                if page.rows and self._cadence != (page.duration, page.mean):
-                    self._flush()
-                    self._cadence = page.duration, page.mean
-                with accounts.lock:
-                    wanted, doubted = accounts.harvest.take(page, self._clock.now()[0])
-                self._wanted += wanted
-                self._doubted += doubted
+            handover.take(page, self._clock.now()[0])
             self._worked()
             more = page.more and bool(page.rows) and page.rows[-1][0] != since
 
@@ -237,25 +212,9 @@ class Collector:
                 return self.access.call(job)
         return self.access.call(job)
 
-    def _flush(self, final: bool = False, save: bool = False) -> None:
-        """The rows reach the disk before the state that says we have them."""
-        if self._closed:
-            return
-        wanted = self._wanted
-        aside.put(self._folder, self._name, self._doubted)
-        self._set_aside, self._doubted = self._set_aside + len(self._doubted), []
-        inbox.put(self._folder, self._name, Page(wanted, *self._cadence, False), self._scanned)
-        self._fetched, self._wanted = self._fetched + len(wanted), []
-        stored = self._accounts.stored(exact=final or not self._scanned)
-        changed = self._saved is None or stored != msgspec.structs.replace(self._saved, resume=stored.resume)
-        stale = time.monotonic() - self._saved_at >= SAVE_EVERY
-        if stored.resume is not None and (final or save or changed or stale or wanted):
-            stored.remember(self._folder, self._name)
-            self._saved, self._saved_at = stored, time.monotonic()
+    def _tell(self, first: int) -> None:
         # Rows of the open interval can wait for the recorder's next pass.
-        if wanted and wanted[0][0] <= self._clock.now()[0] // self._record * self._record:
-            if self._scanned:
-                log.info("%s: fetched %d rows from %s on", self._name, len(wanted), iso(wanted[0][0]))
+        if first <= self._clock.now()[0] // self._record * self._record:
             self._delivered()
 
 
