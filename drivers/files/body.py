@@ -232,7 +232,9 @@ class Body:
         if not above or not cells[-1] or len(cells[-1]) >= min(map(len, above)):
             return cells
         value, before = (to_number(cell, self.form.decimal) for cell in (cells[-1], above[-1]))
-        if value is None or (before and value and abs(value) * 5 < abs(before) and cells[-1][-1].isdigit()):
+        if value is None or (
+            before and value and abs(value) * 5 < abs(before) and cells[-1].lstrip("-").isdigit()
+        ):
             self.problems.add(Problem.CUT_LINE, self.line)
             return None
         self.problems.add(Problem.OPEN_END, self.line)

@@ -21,7 +21,7 @@ class Timed(NamedTuple):
 
 def find_cadence(time: Times) -> int | None:
     """The usual step between rows, in nanoseconds. None for fewer than two stamps."""
-    steps = np.diff(np.unique(time))
+    steps = np.diff(np.unique(time)).astype(np.int64)
     if not len(steps):
         return None
     lengths, counts = np.unique(steps, return_counts=True)

@@ -17,6 +17,8 @@ _GROUPED = {
     mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}([{other}'’ \xa0\u202f]\d\d\d)+([{mark}]\d*)?")
     for mark, other in (".,", ",.")
 }
+_TYPESET = str.maketrans("−–０１２３４５６７８９．，－", "--0123456789.,-")
+_ACCOUNTED = re.compile(r"\(([\d.,]+)\)|([\d.,]+)-")  # a spreadsheet's other ways to write a minus
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d\d\d")
 
 
@@ -44,7 +46,11 @@ def is_value(cell: str) -> bool:
 
 def to_number(cell: str, decimal: str) -> float | None:
     """A cell's value: NaN for a logger's marker, None for other text."""
-    cell = cell.replace("−", "-")
+    cell = cell.removesuffix("%").rstrip()
+    if not cell.isascii():
+        cell = cell.translate(_TYPESET)
+    if negative := _ACCOUNTED.fullmatch(cell):
+        cell = f"-{negative[1] or negative[2]}"
     if _PLAIN[decimal].fullmatch(cell):
         return float(cell.replace(",", "."))
     if _GROUPED[decimal].fullmatch(cell):

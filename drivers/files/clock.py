@@ -40,6 +40,8 @@ class Clock:
     iso: bool = False  # pyarrow can parse them by itself
     orders: tuple[DateOrder, ...] = ()  # the ways in which a date such as 01/02/03 might be meant
     order: DateOrder | None = None
+    whole_days: bool = False  # there is no time of day
+    utc_offset: int | None = None  # seconds, that the first stamp carries
 
     def read(self, cells: Mapping[str, Texts], utc_offset: int) -> Times:
         if "stamp" in cells:
@@ -49,7 +51,10 @@ class Clock:
         if "serial" in cells:
             milliseconds = np.rint((_numbers(cells["serial"]) - SPREADSHEET_1970) * 86_400_000)
             # Printed to five decimals, a day's fraction is good to half a second.
-            return _nanoseconds(np.rint(milliseconds / 1000) - utc_offset, SECOND)
+            seconds = np.rint(milliseconds / 1000)
+            if len(cells) == 1:
+                return _nanoseconds(seconds - utc_offset, SECOND)
+            return stamps.add(_nanoseconds(seconds, SECOND), _times(cells, utc_offset))
         return stamps.add(self._dates(cells), _times(cells, utc_offset))
 
     def _dates(self, cells: Mapping[str, Texts]) -> Times:
@@ -79,7 +84,9 @@ def _numbers(texts: Texts) -> Floats:
     try:
         return texts.astype(np.float64)
     except ValueError:
-        found = (to_number(text.decode("latin-1").strip(), ".") for text in texts.tolist())
+        found = (
+            to_number(text.decode("latin-1").strip(), "," if b"," in text else ".") for text in texts.tolist()
+        )
         return np.array([np.nan if number is None else number for number in found], np.float64)
 
 
@@ -144,20 +151,34 @@ def find_clock(names: Sequence[str], rows: Sequence[Sequence[str]], among: Itera
         dated_only = all("hour" not in parts_of(c) or MIDNIGHT.search(c) for c in cells)
         if time_of_day and dated_only and column not in time_of_day.values():
             return Clock({"date": column, **time_of_day}, zoned, orders=orders)
-        return Clock({"stamp": column}, "zone" in found, bool(ISO.fullmatch(cells[0])), orders)
+        whole_days = all("hour" not in parts_of(cell) for cell in cells)
+        carried = re.search(r"[-+]\d\d?(:?\d\d)?$", cells[0]) if "sign" in parts_of(cells[0]) else None
+        offset = zone_in(f"UTC{carried[0]}") if carried else None
+        return Clock(
+            {"stamp": column},
+            "zone" in found,
+            bool(ISO.fullmatch(cells[0])),
+            orders,
+            None,
+            whole_days,
+            offset,
+        )
 
     for date in (("year", "month", "day"), ("year", "doy")):
         if all(part in parts for part in date):
-            return Clock({part: parts[part] for part in date} | time_of_day, zoned)
+            return Clock(
+                {part: parts[part] for part in date} | time_of_day, zoned, whole_days=not time_of_day
+            )
     for i in among:
         if names_time(names[i]) or len(among) == 1:
-            numbers = [to_number(cell, ".") or 0 for cell in sample[i]]
+            numbers = [to_number(cell, "," if "," in cell else ".") or 0 for cell in sample[i]]
             if _mostly([3e8 < number < 5e18 for number in numbers]):
                 return Clock({"epoch": i}, absolute=True)
-            if _mostly([20_000 < number < 70_000 for number in numbers]) and not time_of_day.keys() - {
-                "hhmm"
-            }:
-                return Clock({"serial": i})
+            if _mostly([20_000 < number < 70_000 for number in numbers]):
+                whole = all(number % 1 == 0 for number in numbers)
+                if whole and time_of_day and i not in time_of_day.values():
+                    return Clock({"serial": i, **time_of_day}, zoned)
+                return Clock({"serial": i}, whole_days=whole)
     return None
 
 

@@ -13,6 +13,7 @@ from drivers.files.table import Column, DateOrder, Facts
 from drivers.files.words import STATISTICS, describe, fold, is_unit
 
 DELIMITERS = "\t;,| "
+WRAPPED_WITHIN = 100  # lines
 DATE_WITHIN = 12  # the time is looked for in this many leading cells, and in the last few
 
 
@@ -55,7 +56,7 @@ class Head:
 
     @cached_property
     def rows(self) -> list[list[str]]:
-        return [split(line, self.delimiter) for line in self.lines]
+        return [split(line, self.delimiter) for line in _unwrapped(self.lines, self.delimiter)]
 
     def filled(self, start: int, count: int) -> list[int]:
         """The next few lines that are not empty."""
@@ -66,6 +67,21 @@ class Head:
             if any(self.rows[i]):
                 found.append(i)
         return found
+
+
+def _unwrapped(lines: Sequence[str], delimiter: str) -> list[str]:
+    """Joins a header whose quoted names were wrapped in a spreadsheet. It takes the place of its last line."""
+    joined = list(lines)
+    opens = re.compile(rf'(^|{re.escape(delimiter)})"[^"]*$')
+    for first in range(min(len(lines), WRAPPED_WITHIN)):
+        if joined[first].count('"') % 2 and opens.search(joined[first]):
+            for last in range(first, min(len(lines), first + WRAPPED_WITHIN)):
+                if any(map(is_date, split(lines[last], delimiter)[:2])):
+                    break
+                if (text := " ".join(lines[first : last + 1])).count('"') % 2 == 0:
+                    joined[first : last + 1] = [""] * (last - first) + [text]
+                    break
+    return joined
 
 
 def columns_of(

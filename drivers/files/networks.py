@@ -5,6 +5,7 @@ import tempfile
 import warnings
 from collections.abc import Callable, Generator, Sequence
 from functools import lru_cache
+from itertools import pairwise
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -70,7 +71,7 @@ def _bsrn(lines: Numbered, damage: list[int]) -> Parsed:
     title, *rows = records["0100"]
     pairs = [
         (first, second)
-        for first, second in zip(rows, rows[1:], strict=False)
+        for first, second in pairwise(rows)
         if len(first[1].split()) == 10 and len(second[1].split()) == 11
     ]
     kept = [line for pair in pairs for line in pair]
@@ -97,9 +98,11 @@ def _surfrad(lines: Numbered, damage: list[int]) -> Parsed:
 def _srml(lines: Numbered, damage: list[int]) -> Parsed:
     rows = _whole_rows(lines[1:], len(lines[0][1].split()), damage)
     frame = _through_pvlib("read_srml", lines[:1] + rows)
-    # The file stamps the end in Pacific standard time; pvlib moves the stamps to the start.
-    frame.index = frame.index.tz_localize(None)
-    return Parsed(frame, Facts("SRML", utc_offset=-8 * 3600, stamp="start"), [number for number, _ in rows])
+    # pvlib moves the stamps back by the step between the first two rows, which a gap there would spoil.
+    day, hhmm = np.array([line.split()[:2] for _, line in rows], np.int64).T
+    minutes = (day - 1) * 1440 + hhmm // 100 * 60 + hhmm % 100
+    frame.index = np.datetime64(lines[0][1].split()[1], "ns") + minutes.astype("timedelta64[m]")
+    return Parsed(frame, Facts("SRML", utc_offset=-8 * 3600, stamp="end"), [number for number, _ in rows])
 
 
 Reader = Callable[[Numbered, list[int]], Parsed]

@@ -135,10 +135,10 @@ def parse_times(texts: Texts, utc_offset: int = 0) -> Times:
 
 def midnight(year: Integers, month: Integers, day: Integers) -> Times:
     # Years that nanoseconds cannot hold stay strays, and do not wrap round into good ones.
-    months = ((np.clip(year, 1700, 2200) - 1970) * 12 + np.clip(month, 1, 12) - 1).astype("datetime64[M]")
-    low = months.min(initial=np.datetime64("2200-01"))
-    starts = np.arange(low, months.max(initial=low) + 2).astype("datetime64[D]").astype(np.int64)
-    index = (months - low).astype(np.int64)
+    months = (np.clip(year, 1700, 2200) - 1970) * 12 + np.clip(month, 1, 12) - 1
+    low = months.min(initial=12 * (2200 - 1970))
+    each = np.arange(low, months.max(initial=low) + 2).astype("datetime64[M]")
+    starts, index = each.astype("datetime64[D]").astype(np.int64), months - low
     days = starts[index] + day - 1
     real = (month >= 1) & (month <= 12) & (day >= 1) & (days < starts[index + 1])
     return np.where(real, days * DAY, NO_TIME)

@@ -1,5 +1,6 @@
 """A text table of any dialect: works out how it is written, then reads it chunk by chunk."""
 
+import re
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import replace
@@ -9,7 +10,7 @@ from drivers.errors import InputError
 from drivers.files import limits
 from drivers.files.body import Body, Form, signature
 from drivers.files.cells import decimal_mark, is_value, split
-from drivers.files.clock import Clock, find_clock, order_in, weigh_orders
+from drivers.files.clock import Clock, find_clock, names_time, order_in, weigh_orders
 from drivers.files.dialects import find_layout
 from drivers.files.header import Head, Layout, usual_width
 from drivers.files.problems import Problem, Problems
@@ -55,8 +56,9 @@ class TextTable(Table):
         titles = " ".join(f"{c.name} {c.unit}" for c in (layout.columns[i] for i in clock.columns.values()))
         self.facts.absolute = clock.absolute
         if self.facts.utc_offset is None:
-            self.facts.utc_offset = zone_in(titles)
-        if self.facts.stamp is None and {"start", "inicio"} & set(words(titles)):
+            self.facts.utc_offset = clock.utc_offset if clock.absolute else zone_in(titles)
+        # A row that has only a date is of that day.
+        if self.facts.stamp is None and (clock.whole_days or {"start", "inicio"} & set(words(titles))):
             self.facts.stamp = "start"
         if clock.orders:
             order = self._find_order(options.date_order, order_in(titles))
@@ -102,6 +104,13 @@ class TextTable(Table):
             layout = find_layout(head)
             if layout and (count >= len(lines) or len(head.filled(layout.body_line, 30)) == 30):
                 return head, layout
+        cells = [cell for row in head.rows for cell in row]
+        if (
+            len(head.filled(0, 4)) < 4
+            and any(map(names_time, cells[:-1]))
+            and not re.search(r"\d\d", "".join(lines[1:]))
+        ):
+            raise NoRows(f"{self.path}: there is a header, but no rows.")
         raise NotATable(
             f"{self.path}: found no rows with a date and numbers. If it is a table of measurements, "
             "name its --time-column or its --delimiter."

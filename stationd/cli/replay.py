@@ -50,6 +50,7 @@ WARNINGS_SHOWN = 30
 @click.option("--replace", is_flag=True, help="These rows overwrite those that earlier replays stored.")
 @click.option("--speed", type=float, metavar="N", help="Pace the records at N times real time.")
 @click.option("--mqtt", metavar="URL", help="Publish the records to this broker.")
+@click.option("--scheduler", metavar="ADDRESS", help="Make the records on this Dask scheduler's workers.")
 @json_option
 def command(as_json: bool, **given: Any) -> None:
     """Make records from logger files, or from folders of them.
@@ -79,6 +80,8 @@ def _request(paths: Sequence[Path], config: Path | None, **given: Any) -> Any:
         raise InputError("give --config or --site, not both: the station file has the site")
     if given["speed"] is not None and not 0.001 <= given["speed"] < math.inf:
         raise InputError("--speed: give a number above zero, such as 60 for a minute each second")
+    if given["speed"] and given["scheduler"] is not None:
+        raise InputError("--speed slows a replay and --scheduler hastens it; give one of them")
     parsed("mqtt", parse_url)
     columns: dict[str, list[str]] = {}
     for name, column in _pairs("--map", given["maps"], str, "ghi=Global_Avg"):
@@ -108,6 +111,7 @@ def _request(paths: Sequence[Path], config: Path | None, **given: Any) -> Any:
         replace=given["replace"],
         speed=given["speed"],
         mqtt=given["mqtt"],
+        scheduler=given["scheduler"],
     )
 
 

@@ -58,19 +58,20 @@ class Daylight:
         days = [tuple(map(np.concatenate, zip(*parts, strict=True))) for parts in self._days.values()]
         middles = np.array([time[len(time) // 2] for time, _ in days])
         declinations, angles = _equatorial(self.site, middles)
-        found, high_sun = [], 0.0
+        lit_days, high_sun = [], 0.0
         for (time, value), middle, declination, angle in zip(
             days, middles, declinations, angles, strict=True
         ):
             sky = _Sky(self.site, declination, angle + (time - middle) * (2 * np.pi / DAY))
             high_sun += (sky.height(0) > 0.5).sum() * max(STEP, self.source.cadence)
             if (value > 3 * LIT).any():
-                found.append(_lateness(sky, value, self.source.cadence, self.beam))
+                lit_days.append(_Day(sky, value, self.source.cadence, self.beam))
         if 0.02 < self._peak < 2 * LIT and high_sun > 3 * HOUR and not self.beam and not self.feed.raw:
             return [
                 f"{self.feed.column!r} never passes {self._peak:.3g} W/m² with the sun high. If it is in kW/m² "
                 f"or mV, say so with --unit {self.feed.channel}=UNIT"
             ]
+        found = [day.lateness() for day in lit_days]
         off = [late for late in found if late]
         if not off:
             return []
@@ -78,7 +79,8 @@ class Daylight:
         agreeing = [late for late in off if _apart(late, usual) <= 45]
         if len(agreeing) < max(0.25 * len(found), min(2, len(found) / 2)):
             return []
-        return [self._advice(usual, 4 * len(agreeing) < 3 * len(found) and len(found) > 4)]
+        on_time = sum(day.misfit(np.array([usual]))[0] > 3 * day.near + 20 for day in lit_days)
+        return [self._advice(usual, 5 * on_time > len(found))]
 
     def _advice(self, late: int, partly: bool) -> str:
         source, longitude = self.source, self.site.longitude
@@ -100,10 +102,11 @@ class Daylight:
             causes.append(f"its stamps may carry the wrong zone, in place of UTC{format_offset(offset)}")
         else:
             causes.append(f"the clock's zone may be another: try --utc-offset={format_offset(offset)}")
+        advice = "; or ".join(causes)
         when = "on some days, as with summer time, " if partly else ""
         return (
             f"{when}daylight in the data comes about {amount} {'later' if late > 0 else 'earlier'} than the sun. "
-            f"{'; or '.join(causes).capitalize().replace('utc+', 'UTC+').replace('of utc-', 'of UTC-')}. "
+            f"{advice[0].upper()}{advice[1:]}. "
             "The records are made as asked, so replay into a new --data folder"
         )
 
@@ -136,32 +139,42 @@ def _equatorial(site: Site, time: Times) -> tuple[Floats, Floats]:
     )
 
 
-def _lateness(sky: _Sky, value: Floats, cadence: int, beam: bool) -> int:
-    """Minutes by which a day's light is late, or 0 if it is near enough."""
-    lit, step = value > LIT, max(STEP, cadence) / MINUTE
-    if sky.level - sky.swing > 0 and not beam:
-        if len(value) * step < 1380 or sky.swing < 0.05:
-            return 0
-        peak = round(4 * np.degrees(np.angle(((value - value.mean()) * np.exp(1j * sky.hour_angle)).sum())))
-        return peak if abs(peak) > PEAK_TOLERANCE else 0
-    # A long mean is lit as soon as its end is.
-    dawns = np.sin(np.radians(np.arange(-1 - cadence / HOUR * 7, 9, 0.75)))[: 1 if beam else None]
+class _Day:
+    def __init__(self, sky: _Sky, value: Floats, cadence: int, beam: bool) -> None:
+        self.sky, self.value, self.beam = sky, value, beam
+        self.step = max(STEP, cadence) / MINUTE
+        # A long mean is lit as soon as its end is.
+        self.dawns = np.sin(np.radians(np.arange(-1 - cadence / HOUR * 7, 9, 0.75)))[: 1 if beam else None]
+        self.near = self.misfit(SHIFTS[NEAR]).min()
 
-    def misfit(shifts: Times) -> Floats:
+    def misfit(self, shifts: Times) -> Floats:
         """Minutes of light with the sun down and, unless cloud could explain it, of dark with the sun up."""
-        height = sky.height(shifts)
-        wrong = [((height <= dawn) & lit if beam else (height > dawn) != lit).sum(axis=1) for dawn in dawns]
-        return np.asarray(np.min(wrong, axis=0) * step)
+        height, lit = self.sky.height(shifts), self.value > LIT
+        wrong = [
+            ((height <= dawn) & lit if self.beam else (height > dawn) != lit).sum(axis=1)
+            for dawn in self.dawns
+        ]
+        return np.asarray(np.min(wrong, axis=0) * self.step)
 
-    near = misfit(SHIFTS[NEAR]).min()
-    if near < 2 * STEP / MINUTE:
-        return 0
-    misfits = misfit(SHIFTS)
-    if misfits.min() > 0.3 * near:
-        return 0
-    # Part of a day fits a range of shifts: take its middle, round the clock.
-    best = np.exp(1j * np.radians(SHIFTS[misfits == misfits.min()] / 4)).sum()
-    return round(4 * float(np.degrees(np.angle(best))))
+    def lateness(self) -> int:
+        """Minutes by which the light is late, or 0 if it is near enough."""
+        sky, value = self.sky, self.value
+        if sky.level - sky.swing > 0 and not self.beam:
+            if len(value) * self.step < 23 * 60 or sky.swing < 0.05:
+                return 0
+            peak = _minutes(((value - value.mean()) * np.exp(1j * sky.hour_angle)).sum())
+            return peak if abs(peak) > PEAK_TOLERANCE else 0
+        if self.near < 2 * STEP / MINUTE:
+            return 0
+        misfits = self.misfit(SHIFTS)
+        if misfits.min() > 0.3 * self.near:
+            return 0
+        # Part of a day fits a range of shifts: take its middle, round the clock.
+        return _minutes(np.exp(1j * np.radians(SHIFTS[misfits == misfits.min()] / 4)).sum())
+
+
+def _minutes(turn: complex) -> int:
+    return round(4 * float(np.degrees(np.angle(turn))))
 
 
 def _apart(one: int, other: int) -> int:

@@ -17,6 +17,8 @@ from stationd.replay.request import Request
 from stationd.replay.units import ENERGY, MILLIVOLTS, SECONDS, WATTS, unit_named
 
 SUNSHINE = "sunshine"  # seconds; a column of the records, and no channel
+SUN = "sun"
+MOST_ALIKE = 3  # a mast has a few anemometers; a long row of "temp" is something else
 EXTRAS = ("min", "max", "std")
 
 
@@ -34,7 +36,7 @@ class Mapper:
         for name, wanted in request.columns.items():
             self._named_by_user(name, wanted)
         for name, channel in known.items():
-            if self._is_open(name) and (closed or quantity_named(name) is None):
+            if self._is_open(name) and (closed or channel.quantity is None):
                 self._named_like(name, channel)
         faults = []
         for quantity in [*QUANTITIES, SUNSHINE]:
@@ -67,49 +69,46 @@ class Mapper:
 
     def _named_like(self, name: str, channel: Channel) -> None:
         """A column named for the channel, or for its source, as in a logger's own table."""
-        for label in dict.fromkeys([name, (channel.source or name).partition(".")[2] or name]):
-            stem, _ = stem_of(label)
-            found = [
-                m for m in self._free() if m.stem == stem and m.column.quantity in (None, channel.quantity)
-            ]
-            if label != name and (stem in map(fold, self.known) or quantity_named(label)):
-                return
-            if len(found := _best(found)) == 1:
-                raw = label != name and channel.calibrations and not found[0].unit
-                self._add(name, replace(found[0], unit="raw") if raw else found[0])
-                return
+        free = [m for m in self._free() if m.column.quantity in (None, channel.quantity)]
+        found = _best([m for m in free if m.stem == stem_of(name)[0]])
+        wired = [stem_of((each.source or "").partition(".")[2])[0] for each in self.known.values()]
+        source = stem_of((channel.source or "").partition(".")[2])[0]
+        if not found and source and wired.count(source) == 1:
+            found = _best([m for m in free if m.stem == source and m.quantity in ("", channel.quantity)])
+        if len(found) == 1:
+            self._add(name, found[0])
 
     def _recognised(self, quantity: str) -> None:
-        if any(self._channel(name).quantity == quantity for name in [*self.chosen, *self.request.columns]):
-            return
         alike = [name for name, channel in self.known.items() if channel.quantity == quantity]
         name = next((name for name in alike if name.lower() == quantity), alike[0] if alike else quantity)
+        mapped = not alike and any(quantity_named(other) == quantity for other in self.request.columns)
         found = [m for m in self._free() if m.quantity == quantity]
         if quantity in QUANTITIES and QUANTITIES[quantity].labelled:
             found = [m for m in found if _may_be_irradiance(self._corrected(name, m))]
-        if not (found := _best(found)) or not self._is_open(name):
+        if not (found := _best(found)) or mapped or not self._is_open(name):
             return
-        if self.closed and quantity != SUNSHINE and (not alike or (len(alike) > 1 and name != quantity)):
-            reason = f"has {len(alike)} channels of {quantity}" if alike else f"has no {quantity}"
-            self.notes.append(
-                f"{_listed(found)}: left out, as the station {reason}. {_flag(name, found)} reads it"
-            )
+        listed, flag = _listed(found), _flag(name, found)
+        if self.closed and not alike and quantity not in (SUN, SUNSHINE):
+            self.notes.append(f"{listed}: left out, as the station has no {quantity}. {flag} reads it")
             return
+        if len(alike) > 1 and name.lower() != quantity:
+            raise InputError(f"{listed} could be {' or '.join(alike)}. Say which, as in {flag}")
         # A format that numbers its instruments says that each of them is this quantity.
-        if len(found) > 1 and quantity in COMPONENTS and not all(m.column.quantity for m in found):
-            raise InputError(f"{_listed(found)} could each be {name}. Choose one, as in {_flag(name, found)}")
+        numbered = all(m.column.quantity for m in found)
+        if not numbered and len(found) > (1 if quantity in COMPONENTS else MOST_ALIKE):
+            raise InputError(f"{listed} could each be {name}. Choose one, as in {flag}")
         if quantity == SUNSHINE and not self._corrected(name, found[0]).unit:
             raise InputError(
-                f"{_listed(found)} has no unit. Give --unit sunshine=s, or --map sun=COLUMN for 0 and 1"
+                f"{listed} has no unit. Give --unit sunshine=s, or --map sun=COLUMN if it is 0 or 1"
             )
         self._add(name, found[0])
+        if self.closed and not alike:
+            self.channels.pop(SUN, None)  # it gives the sunshine duration without being a channel
         if len(found) > 1:
             for number, meaning in enumerate([] if self.closed or name == SUNSHINE else found[1:], 2):
                 if self._is_open(f"{name}_{number}"):
                     self._add(f"{name}_{number}", meaning, quantity)
-            self.notes.append(
-                f"{_listed(found)} are all {quantity}, and {name} is the first. {_flag(name, found[1:])} chooses another"
-            )
+            self.notes.append(f"of {listed}, the first is {name}. {_flag(name, found[1:])} chooses another")
 
     def _channel(self, name: str, quantity: str | None = None) -> Channel:
         if name == SUNSHINE:
@@ -195,7 +194,12 @@ def _best(found: Sequence[Meaning]) -> list[Meaning]:
         return meaning.estimated, twin or (indirect and any(_same_sensor(m, meaning) for m in found))
 
     best = min(map(rank, found), default=None)
-    return [meaning for meaning in found if rank(meaning) == best]
+    return sorted((meaning for meaning in found if rank(meaning) == best), key=_natural)
+
+
+def _natural(meaning: Meaning) -> list[str]:
+    """6 m comes before 12 m, wherever the columns stand."""
+    return [word.zfill(12) if word.isdigit() else word for word in meaning.stem.split()]
 
 
 def _same_sensor(direct: Meaning, signal: Meaning) -> bool:
@@ -204,7 +208,7 @@ def _same_sensor(direct: Meaning, signal: Meaning) -> bool:
 
 
 def _listed(found: Sequence[Meaning]) -> str:
-    *others, last = [repr(meaning.column.name) for meaning in found[:8]]
+    *others, last = [repr(meaning.column.name) for meaning in found[:8]] + ["others"] * (len(found) > 8)
     return f"{', '.join(others)} and {last}" if others else last
 
 

@@ -44,7 +44,7 @@ _ABOUT = re.compile(
 _WEATHER_ABOUT = re.compile(r"\b(qc|flags?|quality|count|source|uncert\w*|soil|internal|logger|daily)\b| n$")
 _WEATHER = list(_RULES)[list(_RULES).index("sun") :]
 _UNIT_WORDS = re.compile(
-    r"\b(k? ?wh? ?m 2|[km] ?j( m 2)?|k ?w|[mu] ?v|[hk] ?pa|m ?bar|deg [cf]|ms|m s|mm|pct|kmh|mph)\b"
+    r"\b(k? ?wh? ?m 2|[km] ?j( m 2)?|k ?wh?|wh|[mu] ?v|v$|[hk] ?pa|m ?bar|deg [cf]|ms|m s|mm|pct|kmh|mph)\b"
 )
 
 

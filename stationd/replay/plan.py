@@ -56,6 +56,11 @@ def make_plan(request: Request) -> Plan:
         _check_cadence(source, record)
     sources.sort(key=lambda source: source.first)
     setup = with_channels(station, request, channels, sources[0].first - sources[0].cadence)
+    notes += [
+        f"{name} is labelled as if it lay flat. --plane {name}=TILT,AZIMUTH says where it faces"
+        for name in channels
+        if setup.channels[name].quantity == "poa_global" and setup.channels[name].tilt is None
+    ]
     return Plan(setup, station, sources, notes)
 
 
@@ -146,7 +151,8 @@ def _offset(request: Request, station: Station, table: Table) -> int:
         return next((offset for offset in (stated, station.utc_offset) if offset is not None), 0)
     if given is not None and stated not in (None, given):
         facts.notes.append(
-            f"it says that its times are UTC{format_offset(stated or 0)}, but --utc-offset={format_offset(given)} is followed"
+            f"it says that its times are UTC{format_offset(stated or 0)}, "
+            f"but --utc-offset={format_offset(given)} is followed"
         )
     for offset in (given, stated, station.utc_offset):
         if offset is not None:

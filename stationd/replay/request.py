@@ -31,3 +31,4 @@ class Request:
     replace: bool = False
     speed: float | None = None
     mqtt: str | None = None
+    scheduler: str | None = None  # of Dask

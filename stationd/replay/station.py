@@ -26,6 +26,9 @@ class Station:
     setup: Setup  # before the files have their say
     closed: bool  # it comes from a station file, whose list of channels only --map adds to
     utc_offset: int | None  # of stamps that state none
+    established: (
+        bool  # the archive has a station file's interval, which one replay's --record must not change
+    )
 
 
 def find_station(request: Request, tables: Sequence[Table], notes: list[str]) -> Station:
@@ -37,9 +40,7 @@ def find_station(request: Request, tables: Sequence[Table], notes: list[str]) ->
     offset = request.utc_offset
     if config:
         # Channels that earlier replays added are in the archive's records, and must stay in them.
-        added = {
-            n: c for n, c in (stored.channels if stored else {}).items() if not c.source and not c.sensor
-        }
+        added = {n: c for n, c in (stored.channels if stored else {}).items() if not c.source}
         channels = {
             **config.setup.channels,
             **{n: c for n, c in added.items() if n not in config.setup.recorded},
@@ -67,7 +68,8 @@ def find_station(request: Request, tables: Sequence[Table], notes: list[str]) ->
                 f"{table.path}: it was measured at {table.facts.site[0]:g}, {table.facts.site[1]:g}, "
                 f"but the station is at {setup.site.latitude:g}, {setup.site.longitude:g}"
             )
-    return Station(setup, bool(config) or any(channel.source for channel in setup.channels.values()), offset)
+    closed = bool(config) or any(channel.source for channel in setup.channels.values())
+    return Station(setup, closed, offset, closed and stored is not None and stored.record == setup.record)
 
 
 def _near(position: Position, site: Site) -> bool:

@@ -4,11 +4,12 @@ from collections import Counter
 from dataclasses import dataclass, field
 from typing import Any
 
-from stationd.replay.days import DayResult
+from stationd.replay.outcome import DayResult
 from stationd.replay.plan import Plan
 from stationd.times import SECOND, format_duration, format_offset, iso
 
 FILES_LISTED = 20
+COLUMNS_LISTED = 8
 
 
 @dataclass
@@ -100,10 +101,14 @@ class Summary:
         skipped: Counter[str] = Counter()
         for source in sources:
             skipped.update({t.problem.text: t.count for t in source.problems if t.problem.skips_row})
+        used = {feed.column for source in sources for feed in source.feeds}
+        unread = list(dict.fromkeys(c.name for s in sources for c in s.table.columns if c.name not in used))
+        more = f" and {len(unread) - COLUMNS_LISTED} more" if len(unread) > COLUMNS_LISTED else ""
         sections = {
             "Station": [f"{facts['station']}, in {self.archive}"],
             "Read": [f"{facts['rows']:,} rows from {files} ({'; '.join(kinds)}){known}"],
             "Channels": list(read),
+            "Not read": [", ".join(unread[:COLUMNS_LISTED]) + more] if unread else [],
             "Span": [span],
             "Records": [
                 f"{facts['records']:,} of {format_duration(self.plan.setup.record)}: {facts['new']:,} new, "

@@ -1,6 +1,7 @@
 """Units as headers spell them, and the way from each to the archive's."""
 
 import re
+import unicodedata
 from typing import NamedTuple
 
 from drivers.files.words import fold
@@ -27,8 +28,8 @@ _SPELLINGS = {
     rf"kj{_AREA}|kj": Unit(ENERGY, 1e3),
     rf"mj{_AREA}|mj": Unit(ENERGY, 1e6),
     r"j/?cm-?2": Unit(ENERGY, 1e4),
-    rf"wh{_AREA}": Unit(ENERGY, 3600),
-    rf"kwh{_AREA}(/(d|day|dia))?": Unit(ENERGY, 3.6e6),
+    rf"wh{_AREA}|wh": Unit(ENERGY, 3600),
+    rf"kwh{_AREA}(/(d|day|dia))?|kwh": Unit(ENERGY, 3.6e6),
     r"mv|mill?ivolts?|mvolts?": Unit(MILLIVOLTS),
     r"[uμ]v|microvolts?": Unit(MILLIVOLTS, 1e-3),
     r"v|vdc|volts?|voltios": Unit(MILLIVOLTS, 1e3),
@@ -55,12 +56,15 @@ _SPELLINGS = {
     r"raw": Unit("raw"),  # whatever the channel's calibration starts from
 }
 # Those that cannot be taken for anything else within a name, such as GHI_kWm2.
-_IN_NAMES = r"k?wh?_?/?m\^?-?2|[km]j_?/?m\^?2|kw|[km]j|[muμ]v|[hk]pa|mbar|mmhg|deg_?[cf]|kmh|km/h|mph|knots"
+_IN_NAMES = (
+    r"(?:k?wh?|[km]?j)[_/ ]?m\^?-?2|kwh?|wh|[km]j|[muμ]v|(?<=[_ ])v(?=$|_avg)|"
+    r"[hk]pa|mbar|mmhg|deg_?[cf]|kmh|km/h|mph|knots"
+)
 EXAMPLES = {WATTS: "W/m2, kW/m2, Wh/m2 or mV", "°C": "C, F or K", "hPa": "hPa, kPa or mmHg"}
 
 
 def unit_named(text: str) -> Unit | None:
-    plain = re.sub(r"[\s^*·._()\[\]{}â]|per(?!cent)", "", fold(text.replace("Â", "")).replace("−", "-"))
+    plain = re.sub(r"[\s^*·._()\[\]{}]|per(?!cent)", "", fold(text.replace("Â", "")).replace("−", "-"))
     if scaled := re.fullmatch(r"v[x×]?10(-\d)|10(-\d)v", plain):
         return Unit(MILLIVOLTS, 10.0 ** (3 + int(scaled[1] or scaled[2])))
     return next((unit for spelling, unit in _SPELLINGS.items() if re.fullmatch(spelling, plain)), None)
@@ -68,10 +72,10 @@ def unit_named(text: str) -> Unit | None:
 
 def unit_within(name: str) -> str:
     """The unit that a column's name carries, or nothing."""
-    folded = fold(name)
-    if found := re.search(rf"(?:(?<![a-z])|(?<=^slr))({_IN_NAMES})(?![a-z\d])", folded):
+    name = unicodedata.normalize("NFKC", name).replace("−", "-")
+    if found := re.search(rf"(?i)(?:(?<![a-z])|(?<=^slr))({_IN_NAMES})(?![a-z\d])", name):
         return found[1]
-    degrees = re.search(r"temp.*[_ °]([cfk])(?:_avg)?$|^airt([cfk])", folded)
+    degrees = re.search(r"(?i)temp.*[_ °]([cfk])(?:_avg)?$|^airt([cfk])", name)
     return degrees[1] or degrees[2] if degrees else ""
 
 

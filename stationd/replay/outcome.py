@@ -1,0 +1,77 @@
+"""The work on one station-day, and what came of it: records, their labels, and the lines that repeated a stamp."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from drivers.files import Problem
+from drivers.files.table import Lines
+from drivers.rows import Rows, Times
+from stationd.archive import columns, layers
+from stationd.config import Setup
+from stationd.records.recorder import Kept, Recorder
+from stationd.replay.days import DayWork, Part
+
+
+@dataclass
+class DayResult:
+    """Counts are of this piece of work. `records`, `labels` and the times are of all that is replayed of the day."""
+
+    day: int
+    touched: Times  # the records that the rows fall in
+    new: int = 0
+    revised: int = 0
+    known: int = 0  # rows that the archive had already
+    records: int = 0
+    first: int = 0
+    last: int = 0
+    lengths: set[int] = field(default_factory=set)
+    labels: dict[str, NDArray[np.intp]] = field(default_factory=dict)  # counts of 0 to 3, by channel
+    problems: list[tuple[int, Problem, Lines]] = field(default_factory=list)  # with the index of the source
+
+
+def record_day(setup: Setup, overwrite: bool, data: Path, work: DayWork) -> DayResult:
+    """Keeps a day's rows and makes their records. Its arguments and its result can be pickled."""
+    recorder, rows = Recorder(data, setup), layers.stack([part.rows for part in work.parts])
+    kept, (revised,) = recorder.take(rows, overwrite=overwrite)
+    records = revised.records
+    result = DayResult(work.day, records["time"], int(revised.new.sum()), int(revised.changed.sum()))
+    if kept.duplicates or kept.conflicts:
+        _trace_repeats(work.parts, rows, kept, result)
+    if work.earlier:
+        start, end = work.span
+        with recorder.folder.lock():
+            records = recorder.store.load(work.day).records
+        records = columns.take(
+            records, (records["time"] > start) & (records["time"] - columns.lengths(records) < end)
+        )
+    if len(time := records["time"]):
+        result.records, result.first, result.last = len(time), int(time[0]), int(time[-1])
+        result.lengths = set(columns.lengths(records).tolist())
+        labelled = [name for name in setup.recorded if f"{name}_qc" in records]
+        result.labels = {name: np.bincount(records[f"{name}_qc"], minlength=4) for name in labelled}
+    return result
+
+
+def _trace_repeats(parts: list[Part], rows: Rows, kept: Kept, result: DayResult) -> None:
+    """Finds the lines of the rows that were not kept, as another had their stamp."""
+    _, firsts, stamp = np.unique(rows.time, return_index=True, return_inverse=True)
+    first = firsts[stamp]
+    repeat = first != np.arange(len(rows))
+    differs, adds = np.zeros(len(rows), bool), np.zeros(len(rows), bool)
+    for column in rows.values.values():
+        differs |= (column != column[first]) & ~np.isnan(column) & ~np.isnan(column[first])
+        adds |= ~np.isnan(column) & np.isnan(column[first])
+    # The clashes that rows of this work do not account for are with rows that the archive had.
+    clashes = np.bincount(np.searchsorted(rows.time[firsts], kept.conflicts), minlength=len(firsts))
+    archived = ~repeat & (clashes > np.bincount(stamp[differs], minlength=len(firsts)))[stamp]
+    duplicate = repeat & ~differs & ~adds
+    result.known += max(0, kept.duplicates - int(duplicate.sum()))
+    start = 0
+    for part in parts:
+        own = slice(start, start := start + len(part.rows))
+        for problem, mask in ((Problem.DUPLICATE, duplicate), (Problem.CONFLICT, differs | archived)):
+            if mask[own].any():
+                result.problems.append((part.source, problem, part.lines[mask[own]]))
