@@ -4,6 +4,7 @@ import json
 import logging
 import re
 import time
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -64,16 +65,20 @@ class Folder:
         try:
             stored = json.loads(path.read_bytes())
             check_format(stored["format"], path)
+            if stored["crc"] != _checksum(stored["content"]):
+                raise Damaged
             return stored["content"]
         except (FileNotFoundError, NotADirectoryError):
             return None
         except (ValueError, KeyError, TypeError, Damaged):
             if self._held:
-                self.set_aside(path, "it is not valid JSON", "it is made again")
+                self.set_aside(path, "it is not as it was written", "it is made again")
             return None
 
     def remember(self, name: str, content: Any) -> None:
-        disk.write(self.state / f"{name}.json", json.dumps({"format": FORMAT, "content": content}).encode())
+        content = json.loads(json.dumps(content))  # as it will be read back
+        stored = {"format": FORMAT, "crc": _checksum(content), "content": content}
+        disk.write(self.state / f"{name}.json", json.dumps(stored).encode())
 
     def check_site(self, site: Site, meta: dict[str, Any] | None) -> None:
         """Refuse another site under this id. `meta` describes the settings that the archive last had."""
@@ -123,6 +128,10 @@ class Folder:
         """The newest, oldest first. They last until someone clears the folder."""
         names = [name for name in disk.names(self.damaged) if name.endswith(".txt")][-most:]
         return [(self.damaged / name).read_text(errors="replace").strip() for name in names]
+
+
+def _checksum(content: Any) -> int:
+    return zlib.crc32(json.dumps(content).encode())
 
 
 def stations(data: Path | str) -> list[str]:

@@ -1,4 +1,5 @@
 import io
+import socket
 from contextlib import redirect_stderr, redirect_stdout
 from pathlib import Path
 from typing import NamedTuple
@@ -8,6 +9,7 @@ from hypothesis import HealthCheck, settings
 
 from stationd.cli.main import main
 from tests.brokers import Broker
+from tests.daemon.rehearsing import NO_BROKER, Site
 
 settings.register_profile(
     "seeded",
@@ -53,3 +55,20 @@ def cli():
 def broker(tmp_path):
     with Broker(tmp_path / "broker") as running:
         yield running
+
+
+@pytest.fixture
+def make_site(tmp_path):
+    """Unless it is given a broker, it has one that is down, so that all it publishes stays in the outbox."""
+    made = []
+    with socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))
+
+        def make(extra="", folder=tmp_path, **options):
+            broker = "" if "[mqtt]" in extra else NO_BROKER.format(port=closed.getsockname()[1])
+            made.append(Site(folder, extra=broker + extra, **options))
+            return made[-1]
+
+        yield make
+        for site in made:
+            site.stop()

@@ -82,14 +82,14 @@ def save(folder: Folder, day: int, layer: Layer) -> Path:
     }
     meta = {"origin": layer.origin, "duration_ns": rows.duration, "mean": rows.mean, "boot": layer.boot}
     path = path_of(folder, day, layer)
-    _declare(folder, list(rows.values))
+    declare(folder, list(rows.values))
     parquet.write(
         path, columns, meta, use_dictionary=False, column_encoding=encodings, store_decimal_as_integer=True
     )
     return path
 
 
-def _declare(folder: Folder, names: list[str]) -> None:
+def declare(folder: Folder, names: list[str]) -> None:
     try:
         known = parquet.read(folder.scans / FIRST)[0].column_names[1:]
     except (FileNotFoundError, Damaged):  # it holds no data, so there is nothing to set aside

@@ -13,13 +13,15 @@ from typing import Any
 import click
 from tqdm import tqdm
 
+from drivers.sim.sky import Sky
 from stationd.cli.options import PATH, period
 from stationd.config import Config, parse
 from stationd.demo.broker import embedded_broker
 from stationd.demo.history import fill
 from stationd.demo.live import running, subscribed
-from stationd.demo.settings import ATACAMA, longitude_at, station_text
+from stationd.demo.settings import ATACAMA, longitude_at, sky_for, station_text
 from stationd.errors import InputError
+from stationd.monitor.report.write import write_report
 from stationd.times import DAY, MINUTE, SECOND, format_duration, iso
 
 LIVE_RECORD = "2s"
@@ -57,17 +59,21 @@ def command(data: Path | None, days: int, start: str | None, live: bool, web: bo
     midnight = (now + site.offset) // DAY * DAY - site.offset
     first = period(start, None, site.offset)[0] or midnight - days * DAY
     filled = now // config.setup.record * config.setup.record if live else first + days * DAY
-    _fill(config, first, filled, SECOND if days <= 3 else 10 * SECOND if days <= 31 else MINUTE)
+    sky = sky_for(site.longitude, now if live else None)
+    _fill(config, sky, first, filled, SECOND if days <= 3 else 10 * SECOND if days <= 31 else MINUTE)
     if live:
-        _show_live(folder / "live", site.longitude)
+        _show_live(folder / "live", sky)
+        report = write_report(
+            folder, folder / "report.html", start=max(first, midnight - 366 * DAY), end=midnight
+        )
     click.echo(f"\nThe Parquet files of the simulated days are in {folder / 'records'}")
     if live:
         click.echo(f"Those of the live run are in {folder / 'live' / 'records'}")
-        click.echo(f"A report of yesterday is {_report(folder, midnight - DAY, midnight)}")
+        click.echo(f"A report of the simulated {'day' if days == 1 else 'days'} is {report}")
     quoted = shlex.quote(str(folder))
     click.echo(f"Try: stationd validate --data {quoted}\n     stationd export --data {quoted}")
     if web:
-        _serve(config, filled, live, port)
+        _serve(config, sky, filled, live, port)
 
 
 def _prepare(data: Path | None, text: str) -> Config:
@@ -83,10 +89,10 @@ def _prepare(data: Path | None, text: str) -> Config:
     return parse(text, path)
 
 
-def _fill(config: Config, start: int, end: int, step: int) -> None:
+def _fill(config: Config, sky: Sky, start: int, end: int, step: int) -> None:
     total = (end - start) // step
     with tqdm(total=total, unit=" scans", unit_scale=True, disable=None, leave=False) as bar:
-        for count in fill(config, start, end, step):
+        for count in fill(config, sky, start, end, step):
             bar.update(count)
     click.echo(
         f"\nFilled in {iso(start)} to {iso(end)}: {total:,} scans, one every {format_duration(step)}, "
@@ -94,7 +100,7 @@ def _fill(config: Config, start: int, end: int, step: int) -> None:
     )
 
 
-def _show_live(folder: Path, longitude: float) -> None:
+def _show_live(folder: Path, sky: Sky) -> None:
     with embedded_broker() as broker, subscribed(broker, "demo-live") as records:
         click.echo(
             f"\nNow the real daemon polls an SPN1 on a pty and a CR300 on a socket, and publishes to {broker}."
@@ -102,31 +108,28 @@ def _show_live(folder: Path, longitude: float) -> None:
         click.echo(
             f"Its {LIVE_RECORD} records, as a subscriber receives them (W/m², and BSRN label: 3 is fit):\n"
         )
-        with running(folder, "demo-live", longitude, LIVE_RECORD, broker):
+        with running(folder, "demo-live", sky, LIVE_RECORD, broker):
             for record in islice(records, LIVE_RECORDS):
-                click.echo(
-                    f"  {record['time']}" + "".join(_cell(record, name) for name in ("ghi", "dni", "dhi"))
-                )
+                click.echo(_line(record))
 
 
-def _cell(record: dict[str, Any], name: str) -> str:
-    value = "-" if record[name] is None else f"{record[name]:.1f}"
-    return f"   {name} {value:>6} [{record[f'{name}_qc']}]"
+def _line(record: dict[str, Any]) -> str:
+    cells = [f"  {record['time']}"]
+    for name in ("ghi", "dni", "dhi"):
+        value = "-" if record[name] is None else f"{record[name]:.1f}"
+        cells.append(f"{name} {value:>6} [{record[f'{name}_qc']}]")
+    return "   ".join([*cells, record["ghi_flags"]]).rstrip()
 
 
-def _report(folder: Path, start: int, end: int) -> Path:
-    return folder / "report.html"
-
-
-def _serve(config: Config, filled: int, live: bool, port: int | None) -> None:
+def _serve(config: Config, sky: Sky, filled: int, live: bool, port: int | None) -> None:
     page = [sys.executable, "-P", "-m", "stationd", "web", "--data", str(config.data)]
     page += [] if port is None else ["--port", str(port)]
     click.echo("\nCtrl-C ends the demo.")
     with ExitStack() as stack, suppress(KeyboardInterrupt):
         if live:
             broker = stack.enter_context(embedded_broker())
-            list(fill(config, filled, time.time_ns() // SECOND * SECOND, SECOND))
-            stack.enter_context(running(config.data, "demo", config.site.longitude, "10min", broker))
+            list(fill(config, sky, filled, time.time_ns() // SECOND * SECOND, SECOND))
+            stack.enter_context(running(config.data, "demo", sky, "10min", broker))
         server = stack.enter_context(subprocess.Popen(page))
         stack.callback(server.terminate)
         sys.exit(server.wait())

@@ -56,5 +56,13 @@ def describe(status: Mapping[str, Any]) -> Iterator[str]:
 def _device(device: Mapping[str, Any]) -> str:
     told = ("driver", "state", "error", "problem", "scans", "missed", "faults", "last_good")
     counts = [f"{device['scans']} scans, {device['missed']} missed"] if "scans" in device else []
-    rest = [f"{key.replace('_', ' ')} {value}" for key, value in device.items() if key not in told and value]
-    return ", ".join([f"{device['state']} ({device['driver']})", *counts, *rest])
+    rest = {key: value for key, value in device.items() if key not in told}
+    return ", ".join([f"{device['state']} ({device['driver']})", *counts, *_in_words(rest)])
+
+
+def _in_words(facts: Mapping[str, Any]) -> Iterator[str]:
+    for key, value in facts.items():
+        if isinstance(value, dict):
+            value = f"({'; '.join(_in_words(value))})"
+        if value not in (None, "", "()", []):
+            yield f"{key.replace('_', ' ')} {value}"

@@ -30,6 +30,8 @@ class Runner(Protocol):
 
 
 class RecorderProcess:
+    module = "stationd.records.child"
+
     def __init__(self) -> None:
         self._child: subprocess.Popen[bytes] | None = None
         self._buffer = b""
@@ -41,7 +43,7 @@ class RecorderProcess:
             # It inherits this thread's mask. Ctrl-C reaches the whole group, but only we should act on it.
             signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT, signal.SIGHUP})
             env = {key: value for key, value in os.environ.items() if key != "NOTIFY_SOCKET"}
-            command = [sys.executable, "-P", "-m", "stationd.records.child"]
+            command = [sys.executable, "-P", "-m", self.module]
             self._child = subprocess.Popen(
                 command,
                 stdin=subprocess.PIPE,

@@ -30,8 +30,9 @@ class Pulse:
         self._station = station
         self._seen: dict[str, tuple[int, float]] = {}
 
-    def stalled(self, limit: float) -> str | None:
-        station, now = self._station, time.monotonic()
+    def stalled(self, now: float, limit: float) -> str | None:
+        """The part that has not advanced for `limit` seconds, if any."""
+        station = self._station
         writer = station.writer
         # A turn of the scanner lasts a second, or one read; the journal's, up to its pause after a failure.
         limit = max(limit, min(station.config.scan / SECOND, 6.0) + 1)
@@ -83,7 +84,7 @@ def _serve(station: Station, server: socket.socket, waker: Waker, signals: list[
             look_at = now + beat
             if not station.scanner.alive:
                 raise Failure("the scanner has died")
-            station.stalled = pulse.stalled(period / 4 if period else STALL)
+            station.stalled = pulse.stalled(now, period / 4 if period else STALL)
             status = station.status()
             notify(
                 f"STATUS={health.headline(status)}", *["WATCHDOG=1"] * bool(period and not station.stalled)

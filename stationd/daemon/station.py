@@ -69,7 +69,7 @@ class Station:
         if config.site.id != self.config.site.id or config.data.resolve() != self.config.data.resolve():
             raise InputError("station.id and storage.path change only with a restart")
         self._check(config)
-        if (config.devices, config.scan) != (self.config.devices, self.config.scan):
+        if _cadence(config) != _cadence(self.config):
             self.catchup.stop(1.0)
             self.catchup = self._catchup(config)
             self.catchup.start()
@@ -153,3 +153,8 @@ class Station:
 
     def local_status(self) -> dict[str, Any]:
         return self.status() | {"pid": os.getpid(), "config": str(self.config.path.absolute())}
+
+
+def _cadence(config: Config) -> Any:
+    """What catch-up depends on."""
+    return config.devices, config.scan, config.setup.record

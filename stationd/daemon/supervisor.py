@@ -30,7 +30,7 @@ class Supervisor:
         self._changed = threading.Condition()
         self._closed: int | None = None  # the last mark that the journal has reached
         self._starting = True
-        self._owed = self._wanted = self._prepared = self._stopping = False
+        self._owed = self._wanted = self._prepared = self._stopping = self._advanced = False
         self._owed_since: float | None = None
         self._retry_at = self._delay = 0.0
         self._thread = threading.Thread(target=self._run, name="recorder", daemon=True)
@@ -113,8 +113,13 @@ class Supervisor:
         return Order(str(self._config.path.absolute()), self._config.text, starting, verbose)
 
     def _turn(self, order: Order) -> None:
+        def recorded() -> None:
+            self._advanced = True
+            self._recorded()
+
+        self._advanced = False
         try:
-            report = self._runner.turn(order, self._recorded, self._patience)
+            report = self._runner.turn(order, recorded, self._patience)
         except OSError as error:
             report = Report(error=f"it cannot be started: {error.strerror}")
         if report.error and report.error != self.report.error and not self._stopping:
@@ -123,13 +128,14 @@ class Supervisor:
             log.info("the recorder works again")
         with self._changed:
             self.report = report
-            self._owed |= report.more or report.error is not None
-            if report.error:
-                self.failures += 1
-                self._starting |= order.starting
+            self.failures += bool(report.error)
+            self._starting |= order.starting and bool(report.error)
+            if self._advanced:  # what failed after the records, if anything, can wait for the next interval
+                self.turns += 1
+                self._owed |= report.more
+                self._owed_since, self._delay = None, 0.0
+            else:
+                self._owed = True
                 self._delay = min(max(2 * self._delay, RETRY[0]), RETRY[1])
                 self._retry_at = time.monotonic() + self._delay
-            else:
-                self.turns += 1
-                self._owed_since, self._delay = None, 0.0
         self._recorded()

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from drivers.rows import Rows
+from drivers.sim.sky import Sky
 from stationd.config import Config
 from stationd.records.alarming import update_alarms
 from stationd.records.recorder import Recorder
@@ -12,9 +13,9 @@ from stationd.simulation import Signals
 from stationd.times import DAY, day_of
 
 
-def fill(config: Config, start: int, end: int, step: int) -> Iterator[int]:
+def fill(config: Config, sky: Sky, start: int, end: int, step: int) -> Iterator[int]:
     """Scans every `step` in (start, end]. Yields the number of each UTC day's."""
-    recorder, signals = Recorder(config.data, config.setup), Signals(config)
+    recorder, signals = Recorder(config.data, config.setup), Signals(config, sky)
     recorder.adopt()
     days = range(day_of(start + 1), day_of(end) + 1)
     for day in days:

@@ -9,22 +9,24 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from drivers.sim.sky import Sky
 from stationd.config import parse
 from stationd.config.mqtt import Mqtt
 from stationd.demo.settings import station_text
 from stationd.errors import Failure
 from stationd.publish.link import Link, LinkError, connect
 from stationd.publish.payloads import topic
-from stationd.simulation import Rig
+from stationd.simulation import Rig, Signals
 
 PATIENCE = 90.0  # seconds for a record
 
 
 @contextmanager
-def running(folder: Path, station: str, longitude: float, record: str, broker: str) -> Iterator[None]:
+def running(folder: Path, station: str, sky: Sky, record: str, broker: str) -> Iterator[None]:
     path, log = folder / "station.toml", folder / "daemon.log"
-    with Rig(parse(station_text(station, longitude, record), path), folder) as rig, log.open("a") as errors:
-        path.write_text(station_text(station, longitude, record, rig.ports, broker), encoding="utf-8")
+    config = parse(station_text(station, sky.longitude, record), path)
+    with Rig(config, folder, Signals(config, sky)) as rig, log.open("a") as errors:
+        path.write_text(station_text(station, sky.longitude, record, rig.ports, broker), encoding="utf-8")
         command = [sys.executable, "-P", "-m", "stationd", "run", "--config", str(path)]
         with subprocess.Popen(command, stderr=errors) as daemon:
             try:

@@ -5,9 +5,10 @@ from typing import Any
 
 import tomli_w
 
-from stationd.times import DAY, HOUR, format_offset
+from drivers.sim.sky import Sky
+from stationd.times import DAY, HOUR, MINUTE, SECOND, format_offset
 
-ATACAMA = -69.57
+LATITUDE, ATACAMA, ALTITUDE = -22.27, -69.57, 1183
 HEADING = "# Written by `stationd demo`. The instruments, and all their data, are simulated.\n\n"
 _PLANES = {"north": 0, "east": 90, "west": 270}
 _WEATHER = ("temp_air", "relative_humidity", "wind_speed", "wind_direction", "pressure")
@@ -16,6 +17,13 @@ _WEATHER = ("temp_air", "relative_humidity", "wind_speed", "wind_direction", "pr
 def longitude_at(hour: float, now: int) -> float:
     """Where the mean solar time is now this hour."""
     return round(((hour - now % DAY / HOUR) * 15 + 180) % 360 - 180, 2)
+
+
+def sky_for(longitude: float, now: int | None) -> Sky:
+    """Its clouds are random. Given `now`, they are the first that leave the sun out for the next two minutes."""
+    skies = [Sky(LATITUDE, longitude, ALTITUDE, seed) for seed in range(1 if now is None else 100)]
+    soon = range(now or 0, (now or 0) + 2 * MINUTE, 10 * SECOND)
+    return next((sky for sky in skies if sky.series(soon)["dni"].min() > 500), skies[0])
 
 
 def station_text(
@@ -45,7 +53,7 @@ def station_text(
         c["source"].removeprefix("logger.") for c in channels.values() if c["source"].startswith("logger.")
     ]
     ports = ports or {"sky": "sky.port", "logger": "tcp://127.0.0.1:5020"}
-    site = {"latitude": -22.27, "longitude": longitude, "altitude": 1183}
+    site = {"latitude": LATITUDE, "longitude": longitude, "altitude": ALTITUDE}
     offset = -4 * HOUR if longitude == ATACAMA else round(longitude / 15) * HOUR
     tables = {
         "station": {"id": station, "name": "Simulated station", **site, "utc_offset": format_offset(offset)},

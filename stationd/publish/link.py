@@ -40,6 +40,10 @@ class _HungUp(Rejected):
     pass
 
 
+class _Silent(LinkError):
+    pass
+
+
 class _WrongVersion(Rejected):
     pass
 
@@ -106,7 +110,11 @@ class Link:
         self.client.on_subscribe = lambda _c, _u, mid, reasons, _p: self._acknowledged(mid, reasons)
         self.client.on_message = lambda _c, _u, message: self.messages.append(message)
 
-    def open(self, will: tuple[str, bytes] | None, properties: Properties | None) -> None:
+    def open(
+        self, will: tuple[str, bytes] | None, properties: Properties | None, usual: float | None
+    ) -> None:
+        """Given the seconds that connecting usually takes, it waits only a few times that."""
+        began = time.monotonic()
         settings, client = self._settings, self.client
         try:
             if settings.user:
@@ -134,19 +142,20 @@ class Link:
             raise LinkError(error.strerror or str(error)) from None
         if isinstance(sock := client.socket(), socket.socket):
             sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        self._await_answer()
+        brief = self.patience if usual is None else 1.0 + 5 * max(usual, time.monotonic() - began)
+        self._await_answer(min(brief, self.patience))
 
-    def _await_answer(self) -> None:
-        deadline = time.monotonic() + self.patience
+    def _await_answer(self, patience: float) -> None:
+        deadline = time.monotonic() + patience
         try:
             while self._answer is None and time.monotonic() < deadline:
-                self.pump(1.0)
+                self.pump(0.1)
         except LinkError:
             if self._answer is None:
                 cure = "it may want mqtts://, a client certificate or a login"
                 raise _HungUp(f"it closed the connection without a word; {cure}") from None
         if self._answer is None:
-            raise LinkError(f"no answer within {self.patience:g} s; the link may be swallowing traffic")
+            raise _Silent(f"no answer within {patience:g} s; the link may be swallowing traffic")
         if self._answer.is_failure:
             kind = _WrongVersion if self._answer.value == _UNSUPPORTED_VERSION else Rejected
             raise kind(f"it refused the connection: {self._answer}")
@@ -214,10 +223,10 @@ def connect(
 ) -> Link:
     """By MQTT 5, or else 3.1.1. With `persistent`, the session outlives us and messages need `client.ack`."""
 
-    def attempt(version: str) -> Link:
+    def attempt(version: str, usual: float | None = None) -> Link:
         link = Link(settings, client_id, version, persistent)
         try:
-            link.open(will, properties() if properties else None)
+            link.open(will, properties() if properties else None, usual)
         except BaseException:
             link.close()
             raise
@@ -225,11 +234,15 @@ def connect(
 
     if settings.protocol != "auto":
         return attempt(settings.protocol)
-    # Some old brokers just hang up. So may a poor link, once, and 3.1.1 hides refusals: ask twice.
+    # An old broker refuses MQTT 5, hangs up, or says nothing. So may a poor link, and 3.1.1 hides refusals:
+    # fall back only if 5 fails again just after the broker has been seen to answer.
     with suppress(_WrongVersion):
-        for _ in range(2):
-            with suppress(_HungUp):
-                return attempt("5")
+        with suppress(_HungUp, _Silent):
+            return attempt("5", usual=0.0)
+        began = time.monotonic()
+        attempt("3.1.1").close(clean=True)
+        with suppress(_HungUp, _Silent):
+            return attempt("5", usual=time.monotonic() - began)
     return attempt("3.1.1")
 
 

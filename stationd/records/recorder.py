@@ -127,11 +127,12 @@ class Recorder:
             logbook.entries(self.folder),
             0 if dry_run else self.store.first_revision(day),
             vacated=span is None and day in self.folder.asked("vacated"),
+            versions=archived.versions,
         )
         written = revised.new | revised.changed
         if written.any() and not dry_run:
             changes: Columns = columns.take(revised.records, written)
-            self.store.commit(day, archived, changes, {self.setup.digest: self.setup.meta}, now)
+            self.store.commit(day, archived, changes, revised.versions, now)
         return revised
 
 

@@ -35,7 +35,7 @@ def redate(store: Store, journaled: Journaled, first_segment: int) -> None:
         offset = int(true.rows.time[0]) - int(until) * MILLISECOND
         for day, path in scans.of_boot(folder, boot, UNSYNCED):
             wrong = store.layer(path)
-            if wrong is None or not (before := wrong.rows.values[MONOTONIC] < until).any():
+            if wrong is None or not (before := wrong.rows.values[MONOTONIC] <= until).any():
                 continue
             moved = redated(wrong.rows.take(before), offset)
             folder.ask("vacated", day)

@@ -1,0 +1,1 @@
+"""Measurements of stationd. `make bench` and `make campaign` run them."""
