@@ -1,35 +1,12 @@
 import numpy as np
 import pytest
 
-from drivers.rows import Rows
-from stationd import sun
 from stationd.archive import columns
-from stationd.archive.layers import Layer
 from stationd.archive.logbook import Entry
-from stationd.config import Channel, Setup, Site
+from stationd.config import Site
 from stationd.qc.validity import Day, judge_days, judge_months, judged_channel, month_of
-from stationd.records.intervals import on_marks
-from stationd.records.make import make_records
 from stationd.times import DAY, HOUR, MINUTE, SECOND, parse_day
-
-CRUCERO = Site(id="a", latitude=-22.27, longitude=-69.57, utc_offset="-04:00")
-SVALBARD = Site(id="a", latitude=78.9, longitude=11.9, utc_offset="+01:00")
-FIRST = parse_day("2016-12-05")
-
-
-def station(site=CRUCERO, names=("ghi", "dni", "dhi"), record=10 * MINUTE):
-    return Setup(site, {name: Channel() for name in names}, record)
-
-
-def clear(setup, day=FIRST, days=1, notes=(), spoil=(0, 0, 0)):
-    """Records of a steady sky. `spoil` is (from, to, value) for DNI, in time since local midnight."""
-    start = day * DAY - setup.site.offset
-    ends = np.arange(start // setup.record, (start + days * DAY) // setup.record + 2) * setup.record
-    mu = sun.position(setup.site, ends - setup.record // 2).mu
-    sky = {"dni": 700 * mu**0.3, "dhi": 80 * mu, "ghi": 700 * mu**1.3 + 80 * mu}
-    sky["dni"][(ends > start + spoil[0]) & (ends <= start + spoil[1])] = spoil[2]
-    rows = Rows(ends, {f"file.{name}": sky[name] for name in setup.channels}, setup.record, True)
-    return make_records(setup, [Layer("file", rows)], on_marks(rows, setup.record), notes)
+from tests.qc.steady import FIRST, SVALBARD, clear, station
 
 
 def one(setup, records, day=FIRST, **options):

@@ -80,7 +80,10 @@ def digest(archive: Archive, days: range, until: int) -> Digest:
     setup = archive.setup
     days = range(days.start, min(days.stop, day_of(until + setup.site.offset) + 1))
     start, end = days.start * DAY - setup.site.offset, days.stop * DAY - setup.site.offset
-    setup = _setup_of(archive, start, end)
+    if (then := _setup_of(archive, start, end)) is None:
+        held = period_name(validation.recorded_days(archive))
+        raise InputError(f"station {archive.station} has no records of {name}; choose a period within {held}")
+    setup = then
     names, channel = list(setup.recorded), judged_channel(setup)
     step = grid.step_for(setup.record, len(days))
     grids, daily, judged, digests, lengths = [], [], [], set(), set()
@@ -95,9 +98,6 @@ def digest(archive: Archive, days: range, until: int) -> Digest:
             judged += judge_days(setup, found, run, channel=channel, fit=fit[channel], until=until)
         digests |= set(found["settings"].tolist())
         lengths |= set(np.unique(found["interval"]).tolist())
-    if not lengths:
-        held = period_name(validation.recorded_days(archive))
-        raise InputError(f"station {archive.station} has no records of {name}; choose a period within {held}")
     if channel:
         whole = validation.whole_months(days)
         for rest in (range(whole.start, days.start), range(days.stop, whole.stop)):
@@ -118,13 +118,13 @@ def digest(archive: Archive, days: range, until: int) -> Digest:
     )
 
 
-def _setup_of(archive: Archive, start: int, end: int) -> Setup:
-    """The channels and record length at the end of the period, which need not be today's."""
+def _setup_of(archive: Archive, start: int, end: int) -> Setup | None:
+    """The channels and record length at the end of the period, which need not be today's. None without records."""
     now = archive.setup
     for day in reversed(archive.days()):
         if day * DAY < end and (day + 1) * DAY > start:
             found = archive.columns(max(start, day * DAY), min(end, (day + 1) * DAY), allow_mixed=True)
-            if len(found["time"]) and (meta := archive.versions.get(found["settings"][-1])):
-                then = Setup.from_meta(meta)
+            if len(found["time"]):
+                then = Setup.from_meta(archive.versions.get(found["settings"][-1], now.meta))
                 return Setup(now.site, then.channels, then.record, then.qc)
-    return now
+    return None

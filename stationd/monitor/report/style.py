@@ -73,10 +73,14 @@ def panels(
 def date_axis(axes: Any, days: range, hours: bool = True) -> None:
     """For x in local days since 1970. Without `hours`, ticks mark whole days only."""
     axes.set_xlim(days.start, days.stop)
-    if len(days) == 1 and hours:
-        axes.set_xticks(days.start + np.arange(0, 25, 3) / 24, [f"{hour:02}:00" for hour in range(0, 25, 3)])
-        return
     ticks = np.array(days).astype("datetime64[D]")
+    if len(days) <= 4 and hours:
+        marks = np.arange(0, 24 * len(days), 3 if len(days) == 1 else 6)
+        dates = [f"{t.day} {t:%b}" for t in ticks.tolist()]
+        axes.set_xticks(
+            days.start + marks / 24, [f"{h % 24:02}:00" if h % 24 else dates[h // 24] for h in marks]
+        )
+        return
     if len(days) > 92:
         ticks = ticks[ticks == ticks.astype("datetime64[M]")]
     else:

@@ -118,12 +118,14 @@ def _headlines(found: Digest) -> dict[str, str]:
     figures = {}
     if len(found.verdicts) == 1:
         figures["the day"] = VERDICTS[found.verdicts[0].valid]
-    elif found.verdicts:
-        figures["valid days"] = f"{sum(day.valid is True for day in found.verdicts)} of {len(found.verdicts)}"
-    if len(found.months) > 1:
-        figures["valid months"] = (
-            f"{sum(month.valid is True for month in found.months)} of {len(found.months)}"
-        )
+    for name, verdicts in (
+        ("days", [d.valid for d in found.verdicts]),
+        ("months", [m.valid for m in found.months]),
+    ):
+        if len(verdicts) > 1:
+            pending = verdicts.count(None)
+            title = f"valid {name}" + f", and {pending} open" * bool(pending)
+            figures[title] = f"{verdicts.count(True)} of {len(verdicts) - pending}"
     sums = {}
     for quantity, name in found.components.items():
         part = f" ({share:.0%} covered)" if (share := found.coverage([name])) < 0.99 else ""

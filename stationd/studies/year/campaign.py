@@ -74,7 +74,9 @@ def lay_out(
     lengths = columns.lengths(records)
     for length in np.unique(lengths[step % lengths > 0])[:1].tolist():
         cure = (
-            "choose a --record that is" if HOUR % length == 0 else "reprocess them to, or keep to, records of"
+            "use records that divide an hour"
+            if HOUR % length
+            else "give a --record that is a multiple of theirs"
         )
         raise InputError(
             f"records of {format_duration(length)} cannot make a year in steps of {format_duration(step)}; "
