@@ -76,7 +76,7 @@ def albedo(records: pd.DataFrame, site: Site) -> Albedo:
         )
     estimated = "dhi" not in sky and "dni" not in sky
     if estimated:
-        split = erbs(sky["ghi"], sky["zenith"], sky["date"].dt.dayofyear)
+        split = erbs(sky["ghi"], sky["zenith"], sky["date"].dt.day_of_year)
         parts = sky.assign(dni=split["dni"], dhi=split["dhi"])
     else:
         parts = with_three_components(sky)

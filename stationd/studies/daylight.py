@@ -22,6 +22,7 @@ from stationd.qc.clearness import (
 from stationd.sun import position
 
 LOWEST_SUN = 5.0  # degrees
+LONGEST = 3600  # seconds; the sun at the middle of a longer record does not stand for it
 LEFT_OUT = ("maintenance", "superseded", "low_coverage", "impossible")
 # Of the horizontal components. A tilted channel's own flags judge it by a sky model, so they would beg the question.
 DOUBTED = ("screening", "rare", "closure", "diffuse_ratio", "tracker_off")
@@ -68,6 +69,8 @@ def screened(records: pd.DataFrame, site: Site) -> pd.DataFrame:
     quality tests doubt is NaN.
     """
     sky = sun_at(records, site)
+    if (sky["seconds"] > LONGEST).all():
+        raise InputError("this study needs records of an hour or less; replay with a shorter --record")
     sky["ghi"] = values(records, "ghi")
     sky["kind"] = _daily(sky, site)["kind"].reindex(sky["date"]).to_numpy()
     for name in ("ghi", "dhi", "dni"):
@@ -76,7 +79,7 @@ def screened(records: pd.DataFrame, site: Site) -> pd.DataFrame:
     passes = (sky["zenith"] < 90 - LOWEST_SUN) & (sky["ghi"] > 0) & (sky["ghi"] < sky["ghi_extra"])
     if "dhi" in sky:
         passes &= ~(sky["dhi"] > sky["ghi"])
-    return sky[passes]
+    return sky[passes & (sky["seconds"] <= LONGEST)]
 
 
 def with_three_components(sky: pd.DataFrame) -> pd.DataFrame:
@@ -103,11 +106,14 @@ def daily(records: pd.DataFrame, site: Site) -> pd.DataFrame:
 
 def _daily(sky: pd.DataFrame, site: Site) -> pd.DataFrame:
     dates = pd.DatetimeIndex(sky["date"].unique(), name="date").sort_values()
-    lit = sky[sky["ghi"].notna() & (sky["zenith"] < TWILIGHT_ENDS)]
+    lit = sky[sky["ghi"].notna() & ((sky["zenith"] < TWILIGHT_ENDS) | (sky["seconds"] > LONGEST))]
     energy = lit[["ghi", "ghi_extra"]].clip(lower=0).mul(lit["seconds"], axis=0)
     measured = energy.groupby(lit["date"]).sum().reindex(dates, fill_value=0)
     whole = _whole_days(dates, max([600, *sky["seconds"].mode()]), site)
     coverage = (measured["ghi_extra"] / whole).clip(upper=1).where(whole > 0, 1.0)
+    coarse = sky["seconds"].groupby(sky["date"]).max() > LONGEST  # such a day is whole, or else unknown
+    covered = sky["seconds"].where(sky["ghi"].notna()).groupby(sky["date"]).sum()
+    coverage = coverage.mask(coarse, (covered >= 86400).astype(float))
     ghi = measured["ghi"] / 3.6e6 / coverage.where(coverage >= CLASSED_COVERAGE)
     kt = clearness(ghi.to_numpy(), dates, site.latitude)
     kind = pd.Series(day_classes(kt), dates).where(np.isfinite(kt))

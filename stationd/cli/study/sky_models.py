@@ -121,10 +121,12 @@ def _planes(setup: "Setup", chosen: tuple[str, ...]) -> dict[str, "Plane"]:
 
 
 def _print(ranking: "Ranking", planes: dict[str, "Plane"]) -> None:
+    from stationd.qc.clearness import DAY_CLASSES
     from stationd.studies.sky.models import MODELS
 
     sky = ranking.sky
-    days = ", ".join(f"{count} {kind}" for kind, count in sky.groupby("kind")["date"].nunique().items())
+    counts = sky.groupby("kind")["date"].nunique()
+    days = ", ".join(f"{counts[kind]} {kind}" for kind in DAY_CLASSES if kind in counts)
     click.echo(
         f"{len(sky):,} screened records on {sky['date'].nunique()} days ({days or 'none whole enough to class'}). "
         f"Albedo {sky['albedo'].mean():.3f}, {ranking.albedo_source}."

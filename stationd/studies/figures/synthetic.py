@@ -26,7 +26,7 @@ def years_figure(ghi: pd.Series, model: Model, record: Record | None) -> Figure:
         years = {f"input, {fullest}": (measured[measured.index.year == fullest], BLUE)} | years
     figure, axes = panels(f"Daily irradiation: the {model.method} generator", 1, len(years), sharey=True)
     for panel, (title, (days, colour)) in zip(axes, years.items(), strict=True):
-        day = days.index.dayofyear
+        day = days.index.day_of_year
         panel.plot(
             day, extraterrestrial(days.index, model.latitude), color=GREY, label="above the atmosphere"
         )

@@ -38,10 +38,9 @@ def read_daily(
     """Without a `unit` (a key of UNITS) it is the one that the file states, or else kWh/m²."""
     table = open_table(path, options)
     chosen = _column(table, column)
-    power = fold(chosen.name) == POWER_COLUMN
-    title = _title(path) if power else ""
-    described = re.search(rf"{POWER_COLUMN}[^\n]*\(([^()\n]*)\)", title)
-    stated = described[1] if described else chosen.unit
+    power = _bare(chosen.name) == POWER_COLUMN
+    described, *place = power_title(path) if power else (None, None, None)
+    stated = chosen.unit or described or ""
     unit = unit or _unit_in(stated) or _unit_in(chosen.name)
     if unit is None and stated not in ("", "-"):
         raise InputError(
@@ -54,20 +53,31 @@ def read_daily(
     notes = [*table.facts.notes, *map(str, problems)]
     if unit not in (None, "kWh/m2"):
         notes.append(f"{chosen.name!r} is converted from {unit} to kWh/m² a day")
-    site = table.facts.site or (_angle(title, "latitude", 90), _angle(title, "longitude", 180))
+    site = table.facts.site or place
     kind = "NASA POWER" if power else table.facts.format
     return Daily(ghi[ghi >= 0] if power else ghi, kind, site[0], site[1], [f"{path}: {n}" for n in notes])
 
 
-def _column(table: Table, wanted: str | None) -> Column:
-    def bare(column: Column) -> str:
-        return fold(BRACKETS.sub("", column.name))
+def power_title(path: Path) -> tuple[str | None, float | None, float | None]:
+    """A NASA POWER header's unit of GHI (a key of UNITS, or else as written), latitude and longitude."""
+    title = _title(path)
+    stated = re.search(rf"{POWER_COLUMN}[^\n]*\(([^()\n]*)\)", title)
+    unit = (_unit_in(stated[1]) or stated[1]) if stated else None
+    return unit, _angle(title, "latitude", 90), _angle(title, "longitude", 180)
 
+
+def _bare(name: str) -> str:
+    return "_".join(words(BRACKETS.sub("", name)))
+
+
+def _column(table: Table, wanted: str | None) -> Column:
     if wanted is not None:
-        choices = [[c for c in table.columns if fold(wanted) in (fold(c.name), bare(c))]]
+        choices = [
+            [c for c in table.columns if spelt(c.name) == spelt(wanted)] for spelt in (str, fold, _bare)
+        ]
     else:
         choices = [
-            [c for c in table.columns if bare(c) in ("ghi", POWER_COLUMN)],
+            [c for c in table.columns if _bare(c.name) in ("ghi", POWER_COLUMN)],
             [c for c in table.columns if {"ghi", "global"} & set(words(c.name))],
             # A POWER file's one column may well be a temperature.
             table.columns if "nasa/power" not in _title(table.path) else [],

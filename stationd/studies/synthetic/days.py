@@ -22,7 +22,7 @@ def by_year(days: pd.DatetimeIndex, values: Floats, fill: float) -> Floats:
     """A row for each year and a column for each of 366 days, with `fill` where there is no day."""
     rows = days.year.to_numpy() - days.year.min()
     grid = np.full((rows.max() + 1, 366), float(fill))
-    grid[rows, days.dayofyear.to_numpy() - 1] = values
+    grid[rows, days.day_of_year.to_numpy() - 1] = values
     return grid
 
 
