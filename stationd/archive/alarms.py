@@ -1,4 +1,4 @@
-"""A station's alarms: `DATA/alarms/station=ID/`, a JSON file for each month of opening, and one of those still open.
+"""A station's alarms: `DATA/alarms/station=ID/`, a JSON file for each month, and one of those still open.
 
 An alarm is known by its kind, channel and opening. Of two versions, the higher revision stands, and at one
 revision the closed one. So versions may come twice, and in any order.

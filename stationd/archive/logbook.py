@@ -2,8 +2,12 @@
 
 import json
 import logging
+import os
 import zlib
 from collections.abc import Sequence
+from contextlib import suppress
+from functools import lru_cache
+from pathlib import Path
 
 import msgspec
 import numpy as np
@@ -23,31 +27,64 @@ class Entry(msgspec.Struct, frozen=True):
     text: str
     channels: tuple[str, ...] = ()  # none means all
 
+    @property
+    def id(self) -> str:
+        """From its content, so that the same entry twice is one."""
+        return f"{zlib.crc32(_encode(self)):08x}"
+
+
+def _encode(entry: Entry) -> bytes:
+    return json.dumps({"format": FORMAT, **msgspec.to_builtins(entry)}, ensure_ascii=False).encode()
+
+
+def _path(folder: Folder, entry: Entry) -> Path:
+    return folder.part("logbook") / f"{iso(entry.start)[:10]}-{entry.id}.json"
+
 
 def add(folder: Folder, entry: Entry) -> None:
-    """Call with the folder's lock held. The same entry twice is one."""
-    content = json.dumps({"format": FORMAT, **msgspec.to_builtins(entry)}, ensure_ascii=False).encode()
-    name = f"{iso(entry.start)[:10]}-{zlib.crc32(content):08x}.json"
-    disk.write(folder.part("logbook") / name, content)
+    """Call with the folder's lock held."""
+    disk.write(_path(folder, entry), _encode(entry))
+
+
+def remove(folder: Folder, entry: Entry) -> None:
+    """Call with the folder's lock held."""
+    for path, stored in _stored(folder):
+        if stored == entry:
+            disk.remove(Path(path))
 
 
 def entries(folder: Folder) -> list[Entry]:
-    found = []
-    for name in disk.names(folder.part("logbook")):
-        path = folder.part("logbook") / name
-        try:
-            stored = json.loads(path.read_bytes())
-            check_format(stored["format"], path)
-            found.append(msgspec.convert(stored, Entry))
-        except (ValueError, KeyError, TypeError, Damaged, msgspec.ValidationError) as error:
-            log.warning("%s is not a logbook entry (%s), and is passed over", path, error)
-    return sorted(found, key=lambda entry: (entry.start, entry.end))
+    return sorted((entry for _, entry in _stored(folder)), key=lambda entry: (entry.start, entry.end))
+
+
+def _stored(folder: Folder) -> list[tuple[str, Entry]]:
+    found, root = [], folder.part("logbook")
+    for name in disk.names(root):
+        path = f"{root}/{name}"
+        with suppress(FileNotFoundError):  # removed meanwhile
+            stat = os.stat(path)  # noqa: PTH116 (years of entries are listed for every day derived)
+            if entry := _read(path, stat.st_mtime_ns, stat.st_size):
+                found.append((path, entry))
+    return found
+
+
+@lru_cache(maxsize=20_000)
+def _read(name: str, *_: int) -> Entry | None:
+    path = Path(name)
+    try:
+        stored = json.loads(path.read_bytes())
+        check_format(stored["format"], path)
+        return msgspec.convert(stored, Entry)
+    except (ValueError, KeyError, TypeError, IsADirectoryError, Damaged, msgspec.ValidationError) as error:
+        log.warning("%s is not a logbook entry (%s), and is passed over", path, error)
+        return None
 
 
 def covered(notes: Sequence[Entry], channel: str, starts: Times, ends: Times) -> Mask:
     """The intervals (start, end] that an entry on this channel touches. An entry may be a single moment."""
     touched = np.zeros(len(ends), bool)
+    first, last = (int(starts.min()), int(ends.max())) if len(ends) else (0, 0)
     for note in notes:
-        if not note.channels or channel in note.channels:
+        if note.start <= last and note.end >= first and (not note.channels or channel in note.channels):
             touched |= (starts < note.end) & (ends >= min(note.start + 1, note.end))
     return touched

@@ -1,4 +1,4 @@
-"""[alarms]: when to raise them, and whom to tell. The webhook's URL is a secret, and stays out of every message."""
+"""[alarms]: when to raise them, and whom to tell. The webhook's URL is a secret, kept out of messages."""
 
 import os
 from pathlib import Path
@@ -9,7 +9,7 @@ from msgspec import Meta
 
 from stationd.config.tables import Table, parsed, suggest
 from stationd.errors import InputError
-from stationd.times import HOUR, parse_duration
+from stationd.times import HOUR, SECOND, parse_duration
 
 KINDS = (
     "no_data",
@@ -42,16 +42,21 @@ def check_url(url: str) -> str:
 class Alarms(Table):
     enabled: bool = True
     ignore: tuple[str, ...] = ()  # a kind, or KIND:CHANNEL
-    after: str = "20min"  # of evidence, before a fault opens an alarm
+    after: str | None = None  # of evidence, before a fault opens an alarm: 20 minutes, or less for lost data
+    overdue: str = "1d"  # likewise, for the channels of a device that is not scanned
     low_supply: float | dict[str, float] = LOW_SUPPLY  # V, for all voltage channels or by channel
-    night_offset: Annotated[float, Meta(gt=0)] = 7.0  # W/m² above zero; twice as much below
+    night_offset: tuple[float, float] = (-8.0, 5.0)  # W/m²: what is ordinary
+    tracker_clearness: Annotated[float, Meta(ge=0.3, le=1)] = 0.533  # Kt above which a sky is bright
     webhook: str | None = None
     webhook_file: Path | None = None  # holds the URL
     webhook_credential: str | None = None  # the name given to systemd's LoadCredential=
 
     def __post_init__(self) -> None:
-        if parsed("after", parse_duration, self.after) > 12 * HOUR:
-            raise ValueError(f'after: {self.after!r} is over the limit of "12h"')
+        if self.after is not None and not SECOND <= parsed("after", parse_duration, self.after) <= 3 * HOUR:
+            raise ValueError(f'after: {self.after!r} must be from "1s" to "3h"')
+        parsed("overdue", parse_duration, self.overdue)
+        if not self.night_offset[0] < 0 < self.night_offset[1]:
+            raise ValueError("night_offset: must be a limit below zero and one above, such as [-8, 5]")
         for entry in self.ignore:
             if (kind := entry.partition(":")[0]) not in KINDS:
                 raise ValueError(f"ignore: {kind!r} is not a kind of alarm; {suggest(kind, KINDS)}")

@@ -4,7 +4,10 @@ from typing import Annotated
 
 from msgspec import Meta
 
+from stationd.config.quantities import QUANTITIES
 from stationd.config.tables import Table, suggest
+
+Positive = Annotated[float, Meta(ge=0)]
 
 
 class Limit(Table):
@@ -54,11 +57,21 @@ class QC(Table):
     possible: dict[str, Limit] = {}  # noqa: RUF012 (msgspec copies it)
     rare: dict[str, Limit] = {}  # noqa: RUF012
     comparison: Comparison = Comparison()
+    perez: tuple[Positive, Positive] = (0.2, 40.0)  # how far a tilted sensor may be off: a share, plus W/m²
+    ranges: dict[str, tuple[float, float]] = {}  # noqa: RUF012 (lowest and highest, by weather quantity)
 
     def __post_init__(self) -> None:
         for key, limits in (("possible", self.possible), ("rare", self.rare)):
             for quantity in limits.keys() - POSSIBLE.keys():
                 raise ValueError(f"{key}: {quantity!r} has no limits; {suggest(quantity, POSSIBLE)}")
+        weather = [quantity for quantity in QUANTITIES if quantity not in POSSIBLE]
+        for quantity, (low, high) in self.ranges.items():
+            if quantity not in weather:
+                raise ValueError(
+                    f"ranges: {quantity!r} is not a weather quantity; {suggest(quantity, weather)}"
+                )
+            if low >= high:
+                raise ValueError(f"ranges.{quantity}: give the lowest value, then the highest")
 
     def limits(self, quantity: str) -> tuple[Coefficients, Coefficients]:
         """Of test 1 and of test 2."""

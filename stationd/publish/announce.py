@@ -33,7 +33,7 @@ def announce(folder: Folder, alarms: Sequence[Alarm], outbox: Outbox | None, web
 def store_and_announce(
     folder: Folder, changes: Sequence[Alarm], outbox: Outbox | None, webhook: bool
 ) -> None:
-    """For changes that are known to be news. What a crash cut short is finished by the next call, even with none."""
+    """For changes known to be news. The next call, even with none, finishes what a crash cut short."""
     with folder.lock():
         if untold := folder.recall(_UNTOLD):
             queue = Outbox(folder, untold["outbox"]) if untold["outbox"] else None

@@ -8,6 +8,7 @@ import logging
 import threading
 import time
 import zlib
+from collections import deque
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -28,6 +29,7 @@ LOOK_EVERY = 10.0  # for what another process queued without a `wake`
 RETRY = (1.0, 300.0)  # the first pause, which doubles up to the second
 BAD_MESSAGE = (400, 413, 415, 422)  # the server objects to this message, which must not hold up the rest
 BAD_TRIES = 5
+IN_MEMORY = 100
 
 
 def headline(alarm: Alarm) -> str:
@@ -42,15 +44,17 @@ def headline(alarm: Alarm) -> str:
     return f"alarm {what} opened at {iso(alarm.opened)}: {alarm.message}"
 
 
+def _body(folder: Folder, alarm: Alarm) -> dict[str, Any]:
+    """`text` is what the incoming webhooks of chat services show."""
+    return payload(folder.station, as_payload(alarm)) | {"text": f"{folder.station}: {headline(alarm)}"}
+
+
 def enqueue(folder: Folder, alarms: Iterable[Alarm]) -> None:
     """A message that is already waiting is not queued again."""
     queue = folder.part("webhook")
     with folder.lock():
         for alarm in alarms:
-            text = f"{folder.station}: {headline(alarm)}"
-            line = disk.seal(
-                {"format": FORMAT, "body": payload(folder.station, as_payload(alarm)) | {"text": text}}
-            )
+            line = disk.seal({"format": FORMAT, "body": _body(folder, alarm)})
             suffix = f"-{zlib.crc32(line):08x}.message"
             waiting = [name for name in disk.names(queue) if name[:12].isdecimal()]
             if not any(name.endswith(suffix) for name in waiting):
@@ -67,6 +71,8 @@ class Webhook:
         self._source, self._url = source, settings.webhook_url()
         self._woken, self._stopping = threading.Event(), threading.Event()
         self._thread = threading.Thread(target=self._run, name="webhook", daemon=True)
+        self._unstored: deque[dict[str, Any]] = deque()
+        self._delivered: tuple[Path, Any] | None = None
         self._sent = self._objections = 0
         self._last_sent: str | None = None
         self._error: str | None = None
@@ -78,6 +84,12 @@ class Webhook:
     def wake(self) -> None:
         self._woken.set()
 
+    def send(self, alarm: Alarm) -> None:
+        """For when the disk takes nothing: the message waits in memory, and is lost if the process ends."""
+        if self._url and isinstance(self._source, Folder) and len(self._unstored) < IN_MEMORY:
+            self._unstored.append(_body(self._source, alarm))
+            self.wake()
+
     def stop(self, timeout: float = 1.0) -> None:
         """What is unsent waits on disk for the next start."""
         self._stopping.set()
@@ -88,7 +100,7 @@ class Webhook:
     def status(self) -> dict[str, Any]:
         return {
             "configured": bool(self._url),
-            "backlog": len(self._waiting()),
+            "backlog": len(self._waiting()) + len(self._unstored),
             "sent": self._sent,
             "last_sent": self._last_sent,
             "error": self._error,
@@ -131,6 +143,11 @@ class Webhook:
                 self._woken.wait(LOOK_EVERY)
 
     def _drain(self) -> str | None:
+        """Returns what stopped it. Memory goes first, since it is used when the disk is failing."""
+        while self._unstored:
+            if error := self._deliver(self._unstored[0]):
+                return error
+            self._unstored.popleft()
         for folder, path in self._waiting():
             if self._stopping.is_set():
                 return self._error
@@ -140,18 +157,27 @@ class Webhook:
             except Damaged:
                 folder.set_aside(path, "it is not whole", "that alarm is in the archive, but was not sent")
                 continue
-            code = _post(str(self._url), encode(stored["body"]))
-            self._objections = self._objections + 1 if code in BAD_MESSAGE else 0
-            if 200 <= code < 300:
-                self._sent += 1
-                self._last_sent = iso(time.time_ns() // SECOND * SECOND)
-            elif self._objections < BAD_TRIES:
-                hint = ", a redirect: give the final URL" if 300 <= code < 400 else ""
-                return f"the server answered HTTP {code}{hint}"
-            else:
-                log.error("webhook: giving up on a message that the server refuses with HTTP %d", code)
-                self._objections = 0
+            # One that was sent but could not be removed is not sent at every try.
+            if (path, stored) != self._delivered and (error := self._deliver(stored["body"])):
+                return error
+            self._delivered = path, stored
             disk.remove(path)
+            self._delivered = None
+        return None
+
+    def _deliver(self, body: dict[str, Any]) -> str | None:
+        code = _post(str(self._url), encode(body))
+        self._objections = self._objections + 1 if code in BAD_MESSAGE else 0
+        if 200 <= code < 300:
+            self._sent += 1
+            self._last_sent = iso(time.time_ns() // SECOND * SECOND)
+        elif self._objections < BAD_TRIES:
+            return (
+                f"the server answered HTTP {code}{', a redirect: give the final URL' * (300 <= code < 400)}"
+            )
+        else:
+            log.error("webhook: giving up on a message that the server refuses with HTTP %d", code)
+            self._objections = 0
         return None
 
 

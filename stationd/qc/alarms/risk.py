@@ -1,0 +1,109 @@
+"""`day_at_risk`: the day's hour of anomalies, or the month's four days, is running out, and no alarm says why."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+
+from drivers.rows import Times
+from stationd.archive import columns
+from stationd.archive.alarms import Alarm, Key
+from stationd.qc.alarms.day import Day, firsts
+from stationd.qc.alarms.watch import Tally, Watch, close
+from stationd.qc.validity import DAY_ALLOWANCE, MONTH_ALLOWANCE, judged_channel
+from stationd.times import DAY, MINUTE, day_name
+
+MOST = 40 * MINUTE
+LOW_SUN = 0.75  # under 10°, a few anomalies are routine: they count this much
+_CURES = {
+    "missing": "have no readings. Check cables and connectors for a loose contact",
+    "low_coverage": "have too few readings. Check cables and connectors for a loose contact",
+    "impossible": "are outside the possible limits. Check the sensors' zero, wiring and sensitivities",
+    "rare": "are outside the usual limits. Check the sensors' zero and sensitivities, and the clock",
+    "closure": "fail closure. Check the sensors for dew, dirt and shade, and the clock",
+    "diffuse_ratio": "have DHI above GHI. Check the sensors for dew, dirt and shade",
+}
+_NO_RECORDS = "have no record. Check the station's power and log"
+
+
+def judge(day: Day, watch: Watch, gaps: Sequence[tuple[int, Times, int]], alarms: dict[Key, Alarm]) -> None:
+    """Call after the other rules: `alarms` must hold all that were open at any time today."""
+    setup, channel = day.setup, judged_channel(day.setup)
+    if channel is None:
+        return
+    local = columns.days_of(day.records, setup.site.offset)
+    serviced = day.serviced | day.flagged(channel, "maintenance")
+    unfit = columns.column(day.records, f"{channel}_qc") < (setup.top_label(channel) or 0)
+    weight = np.where(day.value("solar_zenith") < 80, 1.0, LOW_SUN) * ~serviced
+    anomalous = (day.value("solar_zenith") < 90) & (unfit | day.flagged(channel, "maintenance"))
+    for name in {channel, *day.trio}.intersection(day.late):
+        anomalous &= ~day.flagged(str(name), "missing", "low_coverage")
+    # Each is: the record that makes it known, the moment, the local day, its length, its weight towards an alarm.
+    events = [(i, int(day.ends[i]), int(local[i]), 0, 0.0) for i in firsts(local).tolist()]
+    at = np.flatnonzero(anomalous)
+    parts = (at, day.ends[at], local[at], day.lengths[at], weight[at])
+    events += zip(*(part.tolist() for part in parts), strict=True)
+    for index, ends, size in gaps:
+        events += [
+            (index, end, (end - size // 2 + setup.site.offset - 1) // DAY, size, 1.0) for end in ends.tolist()
+        ]
+    concerned = {None, channel, *day.trio}
+    causes = [
+        (alarm.opened, alarm.closed or 2**62)
+        for alarm in alarms.values()
+        if alarm.channel in concerned and alarm.kind not in ("day_at_risk", "low_supply")
+    ]
+    tally = watch.tally
+    for index, _, today, length, counts in sorted(events):
+        now = int(day.ends[index])
+        if today > tally.day:
+            tally = watch.tally = _turn(watch, today, now, alarms)
+        was, tally.anomalies = tally.anomalies, tally.anomalies + length
+        # What went before an alarm of today is put down to it as well.
+        midnight = today * DAY - setup.site.offset
+        if any(opened <= now <= closed for opened, closed in causes):
+            tally.unexplained, counts = 0, 0.0
+        elif counts:
+            tally.unexplained += int(length * counts)
+        if counts and tally.unexplained >= MOST and "day_at_risk" not in watch.open:
+            seen = f"{channel} has been unfit for {tally.anomalies // MINUTE} minutes of daylight today"
+            why = _why(day, channel, at[(at <= index) & (day.ends[at] > midnight)])
+            _raise(
+                watch,
+                "day_at_risk",
+                channel,
+                now,
+                f"{seen}; a valid day has 60 at most. Those records {why}.",
+                alarms,
+            )
+        if was <= DAY_ALLOWANCE < tally.anomalies:
+            tally.invalid_days += 1
+            if counts and tally.unexplained >= MOST and tally.invalid_days >= MONTH_ALLOWANCE - 1:
+                seen = f"{day_name(today)[:7]} has {tally.invalid_days} invalid days; a valid month has 4 at most"
+                cure = "`stationd validate` lists them. Visit the station before it loses more"
+                _raise(watch, "day_at_risk:month", None, now, f"{seen}. {cure}.", alarms)
+
+
+def _turn(watch: Watch, today: int, now: int, alarms: dict[Key, Alarm]) -> Tally:
+    """A day's alarm lasts until a day passes that would not have raised it; a month's, to its end."""
+    same_month = day_name(today)[:7] == day_name(watch.tally.day)[:7]
+    if "day_at_risk" in watch.open and watch.tally.unexplained < MOST:
+        close(watch, "day_at_risk", now, alarms)
+    if "day_at_risk:month" in watch.open and not same_month:
+        close(watch, "day_at_risk:month", now, alarms)
+    return Tally(today, invalid_days=watch.tally.invalid_days if same_month else 0)
+
+
+def _raise(
+    watch: Watch, name: str, channel: str | None, now: int, message: str, alarms: dict[Key, Alarm]
+) -> None:
+    if name not in watch.open:
+        alarm = watch.open[name] = Alarm("day_at_risk", channel, now, None, message)
+        alarms[alarm.key] = alarm
+
+
+def _why(day: Day, channel: str, at: Times) -> str:
+    counts: Counter[str] = Counter()
+    for name in {channel, *filter(None, day.trio)}:
+        counts.update({flag: int(day.flagged(name, flag)[at].sum()) for flag in _CURES})
+    return _CURES[max(_CURES, key=counts.__getitem__)] if counts.total() else _NO_RECORDS

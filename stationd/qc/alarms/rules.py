@@ -1,0 +1,84 @@
+"""All the rules, over one day."""
+
+from collections.abc import Iterator
+
+from stationd.archive import columns
+from stationd.archive.alarms import Alarm, Key
+from stationd.archive.columns import Columns
+from stationd.config import Setup
+from stationd.config.alarms import Alarms
+from stationd.qc.alarms import clock, drift, pairs, risk, sensors, wiring
+from stationd.qc.alarms.closure import Closure
+from stationd.qc.alarms.day import Day, solar_offset
+from stationd.qc.alarms.steps import Steps
+from stationd.qc.alarms.tracker import tracker_off
+from stationd.qc.alarms.watch import Signal, Watch, close, latch
+
+
+def judge_day(day: Day, watch: Watch, notes: wiring.Notes = tuple) -> dict[Key, Alarm]:
+    """Every alarm that was open at some time of the day, as it stands at its end. `watch` moves on to there.
+
+    No rule looks ahead, so the records of a part of a day raise what the whole day raises in that part.
+    """
+    alarms = {alarm.key: alarm for alarm in watch.open.values()}
+    gaps = list(wiring.outages(day, watch, notes))
+    steps = Steps(day, clock.suspected_shift(watch))
+    sky = bool(steps.shortwave and len(steps.ends))
+    for name, alarm in list(watch.open.items()):
+        if _orphaned(day, name, alarm):
+            close(watch, name, int(day.ends[0]), alarms)
+    signals = [*wiring.no_data(day, watch), *wiring.low_supply(day), *(_sky(steps, watch) if sky else ())]
+    latch(watch, signals, alarms)
+    for index, ends, size in gaps:
+        outage = wiring.outage_alarm(day, watch, index, len(ends) * size)
+        if outage and not any(_covers(alarm, outage) for alarm in alarms.values()):
+            alarms[outage.key] = outage
+    risk.judge(day, watch, gaps, alarms)
+    if sky:
+        drift.sum_up(steps, watch, {a.kind for a in alarms.values() if a.channel in (None, *day.trio)})
+    watch.last = int(day.ends[-1])
+    return alarms
+
+
+def _orphaned(day: Day, name: str, alarm: Alarm) -> bool:
+    """Its channel has left the settings, so that nothing would ever close it."""
+    if alarm.kind in ("no_data", "stuck"):  # these may be shared, and go by the signal's channel
+        channel = name.partition(":")[2]
+        return channel not in day.setup.channels or not day.settings.wants(alarm.kind, channel)
+    needs_all = name in ("closure:over", "closure:under", "drift")
+    return alarm.channel not in (None, *day.setup.recorded) or (needs_all and not all(day.trio))
+
+
+def _covers(alarm: Alarm, outage: Alarm) -> bool:
+    lasts = alarm.opened < outage.opened <= (alarm.closed or outage.opened)
+    return alarm.kind == "no_data" and alarm.channel is None and lasts
+
+
+def _sky(steps: Steps, watch: Watch) -> Iterator[Signal]:
+    """Causes before their symptoms."""
+    frozen = {name: sensors.frozen(steps, name) for name in steps.shortwave}
+    closure = Closure(steps, watch, frozen)
+    yield from clock.signals(steps, watch)
+    yield from drift.signals(steps, watch)
+    yield from sensors.stuck(steps, watch, frozen)
+    yield from sensors.night_offset(steps, watch)
+    yield from tracker_off(closure)
+    if all(steps.day.trio):
+        yield from closure.signals()
+    yield from pairs.signals(closure)
+
+
+def solar_days(setup: Setup, records: Columns) -> Iterator[tuple[int, Columns]]:
+    numbers = columns.days_of(records, solar_offset(setup.site.longitude))
+    for number in dict.fromkeys(numbers.tolist()):
+        start, stop = numbers.searchsorted([number, number + 1])
+        yield number, columns.take(records, slice(start, stop))
+
+
+def raised(setup: Setup, settings: Alarms, records: Columns, watch: Watch | None = None) -> list[Alarm]:
+    """The alarms of records in memory, in order of opening."""
+    watch = watch or Watch()
+    alarms: dict[Key, Alarm] = {}
+    for number, part in solar_days(setup, records):
+        alarms.update(judge_day(Day(number, setup, settings, part), watch))
+    return [alarm for _, alarm in sorted(alarms.items()) if settings.wants(alarm.kind, alarm.channel)]
