@@ -1,0 +1,84 @@
+"""Options of the commands that listen to a broker."""
+
+import re
+from collections.abc import Callable
+from functools import wraps
+from typing import Any
+
+import click
+
+from stationd.errors import InputError
+
+_KEYS = ("username", "password_file", "password_credential", "ca_file", "cert_file", "key_file", "protocol")
+_OPTIONS = (
+    click.option("--mqtt", "url", metavar="URL", help="The broker: mqtt://host:1883 or mqtts://host:8883."),
+    click.option(
+        "--topic",
+        "topics",
+        multiple=True,
+        metavar="FILTER",
+        help="Only these, as in 'stationd/roof/#'. Repeatable.",
+    ),
+    click.option(
+        "--station", "stations", multiple=True, metavar="ID[,ID…]", help="Only these stations. Repeatable."
+    ),
+    click.option("--username", metavar="NAME", help="The login at the broker."),
+    click.option("--password-file", metavar="FILE", help="Holds its password."),
+    click.option(
+        "--password-credential", metavar="NAME", help="Or the name given to systemd's LoadCredential=."
+    ),
+    click.option("--ca-file", metavar="FILE", help="The broker's authority, if the system does not know it."),
+    click.option("--cert-file", metavar="FILE", help="A client certificate, in PEM."),
+    click.option("--key-file", metavar="FILE", help="Its key, if that is in a file of its own."),
+    click.option(
+        "--protocol",
+        type=click.Choice(["auto", "5", "3.1.1"]),
+        default="auto",
+        help="The version of MQTT. By default 5, or else 3.1.1.",
+    ),
+)
+KEEPALIVE = 30  # seconds; a desk is not on a metered link
+
+
+def broker_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Gives the command `mqtt`, which is None without --mqtt, and `filters`."""
+
+    @wraps(command)
+    def wrapped(url: str | None, topics: tuple[str, ...], stations: tuple[str, ...], **rest: Any) -> None:
+        from stationd.config.mqtt import Mqtt
+        from stationd.monitor.hub.topics import filters_for
+        from stationd.publish.link import tls_context
+
+        given, mqtt = {key: rest.pop(key) for key in _KEYS}, None
+        if url is not None:
+            try:
+                mqtt = Mqtt(url=url, keepalive=KEEPALIVE, **given)
+                mqtt.password()
+                if mqtt.ca_file or mqtt.cert_file:
+                    tls_context(mqtt)
+            except (ValueError, InputError) as error:
+                raise InputError(as_flags(str(error))) from None
+        command(mqtt=mqtt, filters=filters_for(topics, stations), **rest)
+
+    for option in reversed(_OPTIONS):
+        wrapped = option(wrapped)
+    return wrapped
+
+
+def as_flags(complaint: str) -> str:
+    """One about a key of the station file, in the words of the command line."""
+
+    def flag(match: re.Match[str]) -> str:
+        key = match[1] or match[2]
+        return "--mqtt" if key == "url" else "--" + key.replace("_", "-")
+
+    return re.sub(r"^(?:mqtt\.|alarms\.)?(\w+)(?=:)|`(\w+)`", flag, complaint)
+
+
+def duration(option: str, text: str) -> int:
+    from stationd.times import parse_duration
+
+    try:
+        return parse_duration(text)
+    except ValueError as error:
+        raise InputError(f"{option}: {error}") from None

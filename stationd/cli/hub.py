@@ -1,0 +1,90 @@
+"""`stationd hub`."""
+
+import json
+import logging
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from stationd.cli.broker_options import as_flags, broker_options, duration
+from stationd.cli.options import PATH, json_option
+from stationd.errors import InputError
+from stationd.times import DAY, SECOND
+
+if TYPE_CHECKING:
+    from stationd.config.mqtt import Mqtt
+
+
+@click.command()
+@click.option("--data", type=PATH, required=True, metavar="DIR", help="The hub's data folder.")
+@broker_options
+@click.option(
+    "--client-id",
+    metavar="NAME",
+    help="Names the hub's queue at the broker. By default random, and kept in DIR.",
+)
+@click.option(
+    "--silent-after",
+    metavar="TIME",
+    help="Raise `silent` after this long, as in 2h. By default three records, and at least 30min.",
+)
+@click.option("--webhook", metavar="URL", help="POST each alarm here as it opens and closes.")
+@click.option("--webhook-file", type=PATH, metavar="FILE", help="Or a file that holds the URL.")
+@click.option("--webhook-credential", metavar="NAME", help="Or the name given to systemd's LoadCredential=.")
+@click.option(
+    "--status",
+    "--gaps",
+    "status",
+    is_flag=True,
+    help="Only print the counters, and each gap with the `republish` command that fills it.",
+)
+@json_option
+def command(
+    data: Path,
+    mqtt: "Mqtt | None",
+    filters: list[str],
+    client_id: str | None,
+    silent_after: str | None,
+    webhook: str | None,
+    webhook_file: Path | None,
+    webhook_credential: str | None,
+    status: bool,
+    as_json: bool,
+) -> None:
+    """Keep the records, metadata, alarms and last status of many stations, from a broker, until SIGTERM or Ctrl-C.
+
+    `export`, `report`, `validate`, `alarms` and `web` work on its folder, with --station.
+    """
+    from stationd.config.alarms import Alarms
+    from stationd.monitor.hub.receiver import run
+    from stationd.monitor.hub.settings import Settings
+
+    if status:
+        return _show(data, as_json)
+    if as_json:
+        raise InputError("--json goes with --status")
+    if mqtt is None:
+        raise InputError("say which broker, with --mqtt URL; or give --status, for the counters and gaps")
+    if client_id is not None and not (0 < len(client_id) <= 200 and client_id.isprintable()):
+        raise InputError("--client-id must be 1 to 200 printable characters")
+    after = None if silent_after is None else duration("--silent-after", silent_after)
+    if after and (after % SECOND or after > 3650 * DAY):
+        raise InputError("--silent-after must be whole seconds, from 1s to 3650d")
+    try:
+        url = Alarms(
+            webhook=webhook, webhook_file=webhook_file, webhook_credential=webhook_credential
+        ).webhook_url()
+    except (ValueError, InputError) as error:
+        raise InputError(as_flags(str(error))) from None
+    verbose = logging.getLogger("stationd").isEnabledFor(logging.DEBUG)
+    return run(mqtt, Settings(str(data), str(mqtt.address), filters, after, url, verbose), client_id)
+
+
+def _show(data: Path, as_json: bool) -> None:
+    from stationd.monitor.hub import summary
+
+    status = summary.read(data)
+    if status is None:
+        raise InputError(f"no hub has run on {data}; name the folder that was given to `stationd hub --data`")
+    click.echo(json.dumps(status, indent=2) if as_json else "\n".join(summary.in_words(status)))

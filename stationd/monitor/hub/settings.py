@@ -1,0 +1,29 @@
+"""What the receiver tells the merger, as lines of JSON on its standard input."""
+
+from pathlib import Path
+
+import msgspec
+
+
+class Settings(msgspec.Struct, frozen=True):
+    """The first line."""
+
+    data: str
+    broker: str  # without its login
+    filters: list[str]
+    silent_after: int | None = None
+    webhook: str | None = None  # a secret, which is why none of this is on the command line
+    verbose: bool = False
+
+
+class State(msgspec.Struct, frozen=True):
+    """Each further line."""
+
+    listening: int | None = None  # since when
+    error: str | None = None
+    stopping: bool = False
+
+
+def home_of(data: Path | str) -> Path:
+    """The hub's own files."""
+    return Path(data, "hub")

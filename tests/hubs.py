@@ -1,0 +1,95 @@
+"""A real `stationd hub` process, and messages for it."""
+
+import json
+import os
+import signal
+import subprocess
+import sys
+
+from stationd.config import Channel, Setup
+from stationd.config.site import Site
+from stationd.monitor.hub import summary
+from stationd.times import MINUTE, iso, parse_time
+from tests.waiting import until
+
+START = parse_time("2024-03-01")
+
+
+class Hub:
+    def __init__(self, data, broker, *options):
+        self.data, self.options = data, ["--mqtt", getattr(broker, "url", broker), *options]
+        self.process = None
+        self._log = data.with_suffix(".log")
+        self._log.touch()
+
+    def start(self, wait=True, prefix=(), **env):
+        command = [*prefix, sys.executable, "-m", "stationd", "hub", "--data", self.data, *self.options]
+        before = self.subscriptions
+        with self._log.open("a") as log:
+            self.process = subprocess.Popen(command, stderr=log, env=os.environ | env, process_group=0)
+        if wait:
+            until(lambda: self.process.poll() is not None or (self.subscriptions > before and self.status()))
+            assert self.process.poll() is None, self.log
+        return self
+
+    def stop(self, how=signal.SIGTERM):
+        self.process.send_signal(how)
+        return self.process.wait(60)
+
+    def status(self):
+        return summary.read(self.data)
+
+    def station(self, name):
+        return (self.status() or {}).get("stations", {}).get(name, {})
+
+    @property
+    def log(self):
+        return self._log.read_text()
+
+    @property
+    def subscriptions(self):
+        return self.log.count("subscribed to")
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, kind, *_):
+        if self.process and self.process.poll() is None:
+            os.killpg(self.process.pid, signal.SIGKILL)
+            self.process.wait()
+        if kind:
+            print(self.log[-5000:])
+
+
+def meta(station="roof", **channels):
+    site = Site(id=station, latitude=-22.27, longitude=-69.57)
+    return {"schema": 1, **Setup(site, channels or {"ghi": Channel()}).meta}
+
+
+def record(number, station="roof", **changes):
+    """The one that ends `number` intervals after START."""
+    return {
+        "schema": 1,
+        "station": station,
+        "time": iso(START + number * 10 * MINUTE),
+        "interval": 600,
+        "settings": meta(station)["settings"],
+        "revision": 0,
+        "ghi": float(number),
+        "ghi_n": 600,
+        "ghi_qc": 2,
+        "ghi_flags": "",
+    } | changes
+
+
+def encoded(content):
+    return content if isinstance(content, bytes) else json.dumps(content).encode()
+
+
+def publish(broker, *messages, retain=False):
+    """Each is a topic under `stationd/` and its content. Returns when the broker has them."""
+    sender = broker.subscribe("nothing").client
+    sent = [sender.publish(f"stationd/{topic}", encoded(content), 1, retain) for topic, content in messages]
+    for each in sent:
+        each.wait_for_publish(60)
+    sender.disconnect()
