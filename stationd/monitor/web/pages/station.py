@@ -1,0 +1,218 @@
+"""A station's page: what is wrong comes first."""
+
+from collections.abc import Mapping
+from functools import cache
+from typing import Any
+
+from stationd.archive.alarms import Alarm
+from stationd.config.setup import COMPONENTS
+from stationd.monitor.standing import MOST_ITEMS, STATES, instant, number, table, text
+from stationd.monitor.web.history import History
+from stationd.monitor.web.network import Station, device_is_well
+from stationd.monitor.web.pages import calendar, day, frame
+from stationd.monitor.web.pages.frame import Visit
+from stationd.monitor.web.pages.markup import (
+    Content,
+    Html,
+    ago,
+    badge,
+    clock,
+    facts,
+    figure,
+    label,
+    part,
+    plural,
+    tag,
+)
+from stationd.monitor.web.stored import Reading
+from stationd.times import day_name, format_duration
+
+_TOLD = ("driver", "state", "error", "problem", "scans", "missed", "faults", "last_good")
+_TILES = 3
+
+
+def page(visit: Visit, station: Station, asked: int | None, hours: tuple[int, int], alone: bool) -> bytes:
+    history, folder = History(station.stored), station.stored.folder
+
+    @cache
+    def shown() -> int:
+        return history.newest_day(visit.now) if asked is None else asked
+
+    wide = [
+        _trouble(station),
+        frame.guarded("latest", "Newest record", folder, lambda: _latest(station)),
+        frame.guarded(
+            "day", "Curves", folder, lambda: day.section(visit, history, shown(), hours, asked is None)
+        ),
+    ]
+    side = [
+        frame.guarded("calendar", "Valid days", folder, lambda: calendar.section(visit, history, shown())),
+        frame.guarded("health", "Devices", folder, lambda: _health(station)),
+        frame.guarded("download", "Download", folder, lambda: _download(visit, station, shown())),
+    ]
+    main = [_heading(station), tag("div.columns", tag("div", wide), tag("div", side))]
+    trail = None if alone else tag("a", "‹ All stations", href=visit.root)
+    title = f"{station.id}: {station.standing.state}"
+    return frame.page(visit.root, title, main, trail=trail, refresh=visit.refresh)
+
+
+def _heading(station: Station) -> Html:
+    setup, state = station.stored.setup, station.standing.state
+    site, about = setup.site, [station.id] if station.stored.name else []
+    if station.stored.described:
+        north, east = "NS"[site.latitude < 0], "EW"[site.longitude < 0]
+        about += [
+            f"{abs(site.latitude):.3f}° {north}, {abs(site.longitude):.3f}° {east}, {site.altitude:.0f} m"
+        ]
+        about += [f"{format_duration(setup.record)} records", f"times in UTC{site.utc_offset}"]
+    else:
+        about += ["no metadata yet", "times in UTC"]
+    return part(
+        "heading",
+        tag("h1", station.stored.name[:200] or station.id, " ", badge(state)),
+        tag("p.note", " · ".join(about)),
+        kind="section",
+    )
+
+
+def _alarm(alarm: Alarm, offset: int) -> Html:
+    what = alarm.kind.replace("_", " ") + (f" on {alarm.channel}" if alarm.channel else "")
+    since = tag("small", f"Open since {clock(alarm.opened, offset)}")
+    return tag(
+        "li.bad", tag("b", text(what[:1].upper() + what[1:])), " ", since, tag("p", text(alarm.message))
+    )
+
+
+def _gaps(station: Station) -> Html | None:
+    if not station.gaps:
+        return None
+    lacking = plural(sum(gap.records for gap in station.gaps), "record")
+    commands = (tag("p", tag("code", gap.command)) for gap in station.gaps)
+    cure = tag("summary", f"The hub lacks {lacking}. To send them again, run at the station…")
+    return tag("li.warning", tag("details", cure, commands, id="gaps"))
+
+
+def _trouble(station: Station) -> Html:
+    standing, offset = station.standing, station.stored.setup.site.offset
+    state = tag("li.bad", STATES[standing.state]) if standing.state in ("offline", "silent", "late") else None
+    items = [
+        *([state] if state and not standing.problems and not standing.alarms else []),
+        *(_alarm(alarm, offset) for alarm in standing.alarms[:MOST_ITEMS]),
+        *(tag("li.bad", problem) for problem in standing.problems),
+        *(tag("li.warning", warning) for warning in station.warnings),
+        _gaps(station),
+    ]
+    title = plural(len(standing.alarms), "open alarm") if standing.alarms else "No open alarms"
+    return part("trouble", tag("h2", title), tag("ul.trouble", items) if any(items) else None)
+
+
+def _latest(station: Station) -> Content:
+    readings, setup = station.stored.readings, station.stored.setup
+    if not readings:
+        return tag("h2", "Newest record"), tag("p.note", "There is none yet.")
+
+    def tile(name: str, reading: Reading) -> Html:
+        value = figure(reading.value, 2 if reading.label is None and abs(reading.value or 0) < 10 else 1)
+        reasons = None if reading.fit else ", ".join(reading.flags).replace("_", " ")
+        return tag(
+            "div",
+            tag("span", name, " ", label(reading)),
+            tag("b", value, " ", tag("small", reading.unit[:20])),
+            tag("small", reasons) if reasons else None,
+        )
+
+    first = [name for quantity in COMPONENTS if (name := setup.primary(quantity) or quantity) in readings]
+    first = first or list(readings)[:_TILES]
+    rest = [tile(name, reading) for name, reading in readings.items() if name not in first]
+    unfit = sum(not reading.fit for name, reading in readings.items() if name not in first)
+    more = plural(len(rest), "more channel") + f", {unfit} not fit" * bool(unfit)
+    return (
+        tag("h2", "Newest record ", tag("small", ago(station.standing.last_record, setup.site.offset))),
+        tag("div.tiles", (tile(name, readings[name]) for name in first)),
+        tag("details", tag("summary", more), tag("div.tiles", rest), id="more-readings") if rest else None,
+    )
+
+
+def _count(value: Any) -> str | None:
+    return None if number(value) is None else f"{value:,.0f}"
+
+
+def _device(name: str, device: Mapping[str, Any], offset: int, stale: bool) -> Html:
+    well, state = device_is_well(device), text(device.get("state")) or "unknown"
+    shade = "archive" if stale or state == "starting" else "ok" if well else "alarm"
+    scans, missed = _count(device.get("scans")), _count(device.get("missed"))
+    faults = list(table(device.get("faults")).items())[:10]
+    rows: list[tuple[str, Content]] = [
+        ("scans", scans and f"{scans}, and {missed or 0} missed"),
+        ("faults", ", ".join(f"{text(kind)} {_count(count) or '?'}" for kind, count in faults)),
+        ("last good", None if well or not (good := instant(device.get("last_good"))) else ago(good, offset)),
+    ]
+    for key, value in list(device.items())[:30]:
+        if key not in _TOLD and value and not isinstance(value, dict | list):
+            rows.append((str(text(key)).replace("_", " "), text(str(value))))
+    return tag(
+        "li",
+        tag(f"span.badge.{shade}", "problem" if state == "ok" and not well else state[:30]),
+        " ",
+        tag("b", name),
+        " ",
+        tag("small", text(device.get("driver"))),
+        (tag("p", said) for key in ("error", "problem") if (said := text(device.get(key)))),
+        facts(rows),
+        data_device=name,
+    )
+
+
+def _health(station: Station) -> Content:
+    status, offset = station.status, station.stored.setup.site.offset
+    if not status:
+        return tag("h2", "Devices"), tag("p.note", "No status is kept here, as is usual for replayed files.")
+    stale = station.standing.state in ("offline", "silent")
+    devices = [_device(name, device, offset, stale) for name, device in station.devices.items()]
+    mqtt, disk, synced = (
+        table(status.get("mqtt")),
+        table(status.get("disk")),
+        table(status.get("clock")).get("synced"),
+    )
+    free, backlog, started = (
+        _count(disk.get("free_mb")),
+        _count(status.get("backlog")),
+        instant(status.get("started")),
+    )
+    rows: list[tuple[str, Content]] = [
+        ("status of", ago(station.stored.received, offset) if station.stored.received else None),
+        ("started", ago(started, offset) if started else None),
+        ("clock", ("in sync" if synced else "not in sync") if isinstance(synced, bool) else None),
+        ("disk", text(disk.get("error")) or (free and f"{free} MB free")),
+        ("broker", ("connected" if mqtt.get("connected") else "not connected") if mqtt else None),
+        ("backlog", backlog and f"{backlog} messages" if mqtt or status.get("backlog") else None),
+        ("version", text(status.get("version"))),
+    ]
+    caveat = (
+        "As it last reported them; they may have changed since." if devices else "Their state is not known."
+    )
+    return (
+        tag("h2", "Devices"),
+        tag("p.note", caveat) if stale or not devices else None,
+        tag("ul.devices", devices) if devices else None,
+        facts(rows),
+    )
+
+
+def _download(visit: Visit, station: Station, shown: int) -> Content:
+    def date(name: str) -> Html:
+        return tag(
+            "label", name.title(), tag("input", type="date", name=name, value=day_name(shown), required=True)
+        )
+
+    lengths = {"": "as recorded", "1h": "hourly", "1d": "daily"}
+    options = (tag("option", words, value=length) for length, words in lengths.items())
+    return tag("h2", "Download"), tag(
+        "form.download",
+        date("from"),
+        date("to"),
+        tag("label", "Rows", tag("select", options, name="interval")),
+        tag("label.check", tag("input", type="checkbox", name="only_fit", value="true"), "Only fit values"),
+        tag("button", "Download CSV"),
+        action=f"{visit.root}api/stations/{station.id}/records.csv",
+    )
