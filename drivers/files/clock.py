@@ -121,6 +121,11 @@ def is_date(cell: str) -> bool:
     return not cell.isdigit() and bool(parts_of(cell))
 
 
+def _is_packed(cell: str) -> bool:
+    """Such as 202401311200, and not Unix time."""
+    return bool(re.match(r"(19|20)\d\d(0[1-9]|1[012])[0-3]", cell) and parts_of(cell))
+
+
 def find_clock(names: Sequence[str], rows: Sequence[Sequence[str]], among: Iterable[int]) -> Clock | None:
     """Looks in the columns `among` of a table's first rows."""
     among = list(among)
@@ -130,7 +135,7 @@ def find_clock(names: Sequence[str], rows: Sequence[Sequence[str]], among: Itera
     dates = [
         i
         for i in among
-        if _mostly([bool(parts_of(c)) if names_time(names[i]) else is_date(c) for c in sample[i]])
+        if _mostly([is_date(c) or (names_time(names[i]) and _is_packed(c)) for c in sample[i]])
     ]
     time_of_day = _time_columns(parts, times)
     zoned = "time" in time_of_day and "zone" in parts_of(sample[times[0]][0], stamps.TIMES)

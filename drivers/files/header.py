@@ -9,6 +9,7 @@ from functools import cached_property
 from drivers.files import limits
 from drivers.files.cells import BLANKS, filled_width, is_value, split
 from drivers.files.clock import is_date, names_time
+from drivers.files.stamps import TIMES, parts_of
 from drivers.files.table import Column, DateOrder, Facts
 from drivers.files.words import STATISTICS, describe, fold, is_unit
 
@@ -52,7 +53,10 @@ class Head:
                     total += sum(is_value(cell) or is_date(cell) for cell in cells) / len(cells)
             return total / 4 if delimiter == " " else total
 
-        return max(DELIMITERS, key=score)
+        # A header with no rows has only its count of marks to go by.
+        return max(
+            DELIMITERS, key=lambda mark: (score(mark), mark != " " and "".join(self.lines).count(mark))
+        )
 
     @cached_property
     def rows(self) -> list[list[str]]:
@@ -103,7 +107,7 @@ def _is_data(cells: Sequence[str]) -> bool:
     filled = [cell for cell in cells[:40] if cell not in BLANKS]
     if len(cells) < 2 or not filled:
         return False
-    values = sum(map(is_value, filled))
+    values = sum(is_value(cell) or bool(parts_of(cell, TIMES)) for cell in filled)
     if any(map(is_date, (*cells[:DATE_WITHIN], *cells[-3:]))):
         return values > 0 or is_date(cells[0])
     return values >= 2 and values > 0.7 * len(filled) and not any(map(names_time, filled))

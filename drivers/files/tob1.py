@@ -55,10 +55,10 @@ class TOB1Table(Table):
         self._types = {column.name: kind.upper() for column, kind in zip(columns, types, strict=True)}
         formats = {name: self._format(kind) for name, kind in self._types.items()}
         first = np.frombuffer(records, list(formats.items()), len(records) // _size(formats))
-        for name, kind in self._types.items():
-            # Loggers have been seen to write either byte order under this one name.
-            if kind == "IEEE8" and _ordinary(first[name].byteswap()) > _ordinary(first[name]):
-                formats[name] = ">f8"
+        # This type's byte order is unsettled: a CR1000X's file makes sense only big-endian.
+        doubles = [name for name, kind in self._types.items() if kind == "IEEE8"]
+        if sum(_ordinary(first[name].byteswap()) - _ordinary(first[name]) for name in doubles) > 0:
+            formats |= dict.fromkeys(doubles, ">f8")
         self._record = np.dtype(list(formats.items()))
         self.columns = [
             c for c in columns if c.name not in ("SECONDS", "NANOSECONDS") and formats[c.name][0] != "V"

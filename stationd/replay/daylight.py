@@ -17,6 +17,7 @@ from stationd.times import DAY, HOUR, MINUTE, format_offset
 TOLERANCE = 20  # minutes
 PEAK_TOLERANCE = 75  # cloud and a tilted mast move a peak more than they move dawn
 LIT = 10.0  # W/m²
+DULL = 800.0  # W/m² with the sun overhead
 STEP = 4 * MINUTE  # one row in this long is looked at
 MOST_DAYS = 24  # spread over the file
 SHIFTS = np.arange(-720, 720, 2)  # minutes by which the data may be late
@@ -71,7 +72,7 @@ class Daylight:
                 f"{self.feed.column!r} never passes {self._peak:.3g} W/m² with the sun high. If it is in kW/m² "
                 f"or mV, say so with --unit {self.feed.channel}=UNIT"
             ]
-        found = [day.lateness() for day in lit_days]
+        found = [late for day in lit_days if (late := day.lateness()) is not None]
         off = [late for late in found if late]
         if not off:
             return []
@@ -154,18 +155,24 @@ class _Day:
             ((height <= dawn) & lit if self.beam else (height > dawn) != lit).sum(axis=1)
             for dawn in self.dawns
         ]
-        return np.asarray(np.min(wrong, axis=0) * self.step)
+        # Long means have few rows at dawn, so those that are too bright for the sun's height count too.
+        ceiling = 40 + 1500 * np.maximum(height + np.radians(self.step / 16), 0)
+        bright = (self.value > ceiling).sum(axis=1) if self.step >= 30 and not self.beam else 0
+        return np.asarray((np.min(wrong, axis=0) + bright) * self.step)
 
-    def lateness(self) -> int:
-        """Minutes by which the light is late, or 0 if it is near enough."""
+    def lateness(self) -> int | None:
+        """Minutes by which the light is late; 0 if it is near enough; None if the day cannot tell."""
         sky, value = self.sky, self.value
         if sky.level - sky.swing > 0 and not self.beam:
             if len(value) * self.step < 23 * 60 or sky.swing < 0.05:
-                return 0
+                return None
             peak = _minutes(((value - value.mean()) * np.exp(1j * sky.hour_angle)).sum())
             return peak if abs(peak) > PEAK_TOLERANCE else 0
         if self.near < 2 * STEP / MINUTE:
             return 0
+        height = sky.height(0)[0]
+        if not (value[height < -0.01] > LIT).any() and value.max() < DULL * height.max():
+            return None  # heavy cloud can darken one end of a day
         misfits = self.misfit(SHIFTS)
         if misfits.min() > 0.3 * self.near:
             return 0

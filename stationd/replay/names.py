@@ -44,7 +44,7 @@ _ABOUT = re.compile(
 _WEATHER_ABOUT = re.compile(r"\b(qc|flags?|quality|count|source|uncert\w*|soil|internal|logger|daily)\b| n$")
 _WEATHER = list(_RULES)[list(_RULES).index("sun") :]
 _UNIT_WORDS = re.compile(
-    r"\b(k? ?wh? ?m 2|[km] ?j( m 2)?|k ?wh?|wh|[mu] ?v|v$|[hk] ?pa|m ?bar|deg [cf]|ms|m s|mm|pct|kmh|mph)\b"
+    r"\b(k? ?wh? ?m 2|[km] ?j( m 2)?|k ?wh?|wh|m ?v|u v|v$|[hk] ?pa|m ?bar|deg [cf]|ms|m s|mm|pct|kmh|mph)\b"
 )
 
 
@@ -66,7 +66,7 @@ def stem_of(name: str) -> tuple[str, Statistic]:
         return f" {' '.join(parts)} "
 
     name = re.sub(r"[\[(]([^\[\]()]*)[\])]", unless_unit, re.sub(r"#\d+$", "", name))
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})", " ", name)
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})|(?<=^(?i:slr))", " ", name)
     words = _UNIT_WORDS.sub(" ", " ".join(re.findall(r"[a-z]+|\d+", fold(spaced)))).split()
     stated = [STATISTICS[word] for word in words if word in STATISTICS]
     # In WindSpeed_Max_Avg or Avg_Wind_Dir_Std, it is the rarer word that counts.

@@ -57,7 +57,7 @@ _SPELLINGS = {
 }
 # Those that cannot be taken for anything else within a name, such as GHI_kWm2.
 _IN_NAMES = (
-    r"(?:k?wh?|[km]?j)[_/ ]?m\^?-?2|kwh?|wh|[km]j|[muμ]v|(?<=[_ ])v(?=$|_avg)|"
+    r"(?:k?wh?|[km]?j)[_/ ]?m\^?-?2|kwh?|wh|[km]j|[mμ]v|(?-i:uV)|(?<=[_ ])v(?=$|_avg)|"
     r"[hk]pa|mbar|mmhg|deg_?[cf]|kmh|km/h|mph|knots"
 )
 EXAMPLES = {WATTS: "W/m2, kW/m2, Wh/m2 or mV", "°C": "C, F or K", "hPa": "hPa, kPa or mmHg"}
