@@ -114,6 +114,7 @@ def _length(interval: str | None) -> int | None:
 
 def _table(archive: "Archive", kind: str, out: Path | None, options: dict[str, Any]) -> None:
     from stationd.export import output, tables
+    from stationd.export.cells import tally
     from stationd.export.selection import Selection
 
     offset, length = _offset(options["zone"], archive.setup.site.offset), _length(options["interval"])
@@ -135,11 +136,9 @@ def _table(archive: "Archive", kind: str, out: Path | None, options: dict[str, A
     if selection.withheld:
         _tell(f"Values left out as not fit: {selection.withheld:,}.")
     if table.blanked:
-        counts = ", ".join(f"{name} {count:,}" for name, count in table.blanked.items())
-        _tell(f"Intervals with too many gaps to have a value (--min-coverage sets the bar): {counts}.")
+        _tell(f"Intervals with too many gaps for a value (see --min-coverage): {tally(table.blanked)}.")
     if table.partial:
-        counts = ", ".join(f"{name} {count:,}" for name, count in table.partial.items())
-        _tell(f"Intervals whose value is of only part of their time: {counts}.")
+        _tell(f"Intervals whose value is of only part of their time: {tally(table.partial)}.")
     if out:
         _tell(f"Wrote {out}: {table.rows:,} rows, in UTC{table.site.utc_offset}.")
 
@@ -149,6 +148,7 @@ def _bsrn(archive: "Archive", config_path: Path | None, out: Path | None, option
     from stationd.config.bsrn import Bsrn
     from stationd.export import output
     from stationd.export.bsrn import Submission
+    from stationd.records.reprocessing import applied
 
     refused = {
         "--interval": _length(options["interval"]) not in (None, MINUTE),
@@ -159,25 +159,22 @@ def _bsrn(archive: "Archive", config_path: Path | None, out: Path | None, option
     for option in filter(refused.get, refused):
         raise InputError(f"a BSRN file holds set quantities, by the minute and in UTC; leave out {option}")
     config = load(config_path) if config_path else None
-    if config and config.site.id != archive.station:
-        raise InputError(f"{config_path} describes station {config.site.id}, not {archive.station}")
+    setup = applied(config.setup, archive.folder) if config else archive.setup
     about = config.bsrn if config else Bsrn()
-    if config and config.setup.digest != archive.setup.digest:
+    if config and setup.digest != archive.setup.digest:
         _tell(f"{config_path} differs from the settings that made the records. This export follows the file.")
     span = period(options["start"], options["end"], 0)
-    months = Submission(
-        archive, config.setup if config else archive.setup, about, span, options["only_fit"]
-    ).months(_tell)
+    months = Submission(archive, setup, about, span, options["only_fit"]).months(_tell)
     if out and (out.is_dir() or not out.suffix):
         for month in months:
             output.write(out / f"{month.name}.gz", [month.text])
             _tell(f"Wrote {out / month.name}.gz.")
     else:
         month = next(months)
-        if next(months, None):
+        if following := next(months, None):
             raise InputError(
-                "a BSRN file holds one month, and this period has more; choose one, as with --from 2024-03 "
-                "--to 2024-03, or give --out a folder"
+                f"a BSRN file holds one month, and this period has {month.month} and {following.month}; choose "
+                f"one, as with --from {following.month} --to {following.month}, or give --out a folder"
             )
         output.write(out, [month.text])
         if out:

@@ -3,7 +3,6 @@
 import json
 import sys
 from collections.abc import Iterator
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -50,12 +49,17 @@ def command(
     from stationd.records.cluster import connect
     from stationd.records.differences import changed_keys
     from stationd.records.recorder import Recorder
-    from stationd.records.reprocessing import jobs_in, reprocess
+    from stationd.records.reprocessing import applied, jobs_in, reprocess
 
     config = load(config_path) if config_path else None
     archive = _archive(data, config, station)
     folder, last = archive.folder, last_meta(archive.folder)
-    setup = _applied(config, archive) if config else archive.setup
+    if folder.recall("hub"):  # its revisions would clash with the station's own
+        raise InputError(
+            f"{folder.data} is a hub's folder. Run `stationd reprocess` on the station, which sends the revised "
+            "records; to replace a damaged file here, run `stationd republish` there"
+        )
+    setup = applied(config.setup, folder) if config else archive.setup
     jobs = jobs_in(folder, *period(start, end, setup.site.offset))
     if not jobs:
         raise InputError(f"station {folder.station} has no records{held(archive.days())}")
@@ -103,19 +107,6 @@ def _archive(data: Path | None, config: "Config | None", station: str | None) ->
             f"--station {known[0]}"
         )
     return Archive(data, station or config.site.id)
-
-
-def _applied(config: "Config", archive: "Archive") -> "Setup":
-    """The station file's settings, and the channels that only replays gave the archive."""
-    from msgspec import structs
-
-    from stationd.archive.query import last_meta
-
-    had = archive.setup.channels if last_meta(archive.folder) else {}
-    listed = config.setup.channels
-    added = {k: c for k, c in had.items() if not c.source and not c.sensor and k not in listed}
-    site = structs.replace(config.site, id=archive.station)
-    return replace(config.setup, site=site, channels={**listed, **added})
 
 
 def _lines(report: dict[str, Any], setup: "Setup") -> Iterator[str]:

@@ -22,6 +22,7 @@ Tell = Callable[[str], None]
 
 
 class Month(NamedTuple):
+    month: str  # such as 2024-03
     name: str  # of the file, without .gz
     text: str
 
@@ -68,7 +69,7 @@ class Submission:
                 gaps = ", ".join(f"{q} {np.isnan(values[q]).sum():,}" for q in names)
                 tell(f"{month}: of {len(values['time']):,} minutes, those marked missing are: {gaps}.")
                 code = (self.about.code or self.setup.site.id[:3].ljust(3, "x")).lower()
-                yield Month(f"{code}{month[5:]}{month[2:4]}.dat", "\n".join(lines) + "\n")
+                yield Month(month, f"{code}{month[5:]}{month[2:4]}.dat", "\n".join(lines) + "\n")
         if not made:
             raise InputError(self._refusal())
         if unscanned:
@@ -94,6 +95,8 @@ class Submission:
 
     def _recorded(self, day: int, ends: np.ndarray) -> Columns:
         """Without scans, as on a hub, records serve if they are of one minute."""
+        if day not in self.recorded:
+            return {"time": ends}
         found = self.archive.columns(day * DAY, (day + 1) * DAY, allow_mixed=True)
         lengths = columns.lengths(found)
         self.minutes.too_coarse.update(lengths[lengths != MINUTE].tolist())
@@ -126,7 +129,9 @@ def _measurements(values: Columns, names: Mapping[str, str], tell: Tell) -> list
         fits = (column > missing) & (column <= highest)
         if wide := int((~fits & ~np.isnan(column)).sum()):
             tell(f"{name}: {wide:,} values do not fit the format's field, and are marked missing.")
-        return [format(value, form) for value in np.where(fits, column, missing).tolist()]
+        distinct, index = np.unique(np.where(fits, column, missing), return_inverse=True)
+        texts: list[str] = np.array([format(value, form) for value in distinct], object)[index].tolist()
+        return texts
 
     def radiation(name: str) -> list[str]:
         parts = field(name, 0), field(f"{name}_std", 1), field(f"{name}_min", 0), field(f"{name}_max", 0)

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
@@ -46,6 +46,8 @@ def bare(text: str) -> str:
 
 def numbers(values: Floats, places: int, missing: str = "") -> list[str]:
     """Rounded, with no trailing zeros."""
+    if np.isnan(values).all():
+        return [missing] * len(values)
     rounded = (np.round(values, places) + 0.0).tolist()  # adding 0 turns -0 into 0
     return [f"{value:.15g}" if value - value == 0 else missing for value in rounded]
 
@@ -54,6 +56,16 @@ def stamps(time: Times, unit: str = "s", between: str = " ") -> list[str]:
     """ISO 8601 without a zone, to the second or to the minute ("m")."""
     texts = time.astype("datetime64[ns]").astype(f"datetime64[{unit}]").astype(str).tolist()
     return [text.replace("T", between) for text in texts]
+
+
+def tally(counts: Mapping[str, int]) -> str:
+    """For a message: "22 of ghi and dni; 5 of temp_air"."""
+    alike: dict[int, list[str]] = {}
+    for name, count in counts.items():
+        alike.setdefault(count, []).append(name)
+    return "; ".join(
+        f"{count:,} of {' and '.join(', '.join(names).rsplit(', ', 1))}" for count, names in alike.items()
+    )
 
 
 def lines(columns: Iterable[Sequence[str]], end: str = "\n") -> str:

@@ -1,4 +1,4 @@
-"""The records that an export holds, a day of its zone at a time, so that memory does not grow with the period."""
+"""The records that an export holds, a block at a time, so that memory does not grow with the period."""
 
 from collections.abc import Iterator, Sequence
 
@@ -10,7 +10,11 @@ from stationd.archive.query import Archive
 from stationd.config import Channel, Setup
 from stationd.config.tables import suggest
 from stationd.errors import InputError
-from stationd.times import day_name
+from stationd.times import DAY, day_name
+
+BLOCK_DAYS = 32
+BLOCK_RECORDS = 5000
+HELD_RECORDS = 60_000  # a longer period than this is read twice
 
 
 class Selection:
@@ -31,7 +35,11 @@ class Selection:
         self.withheld = 0  # values that `only_fit` has blanked
         present: dict[str, None] = {}
         digests: dict[str, None] = {}
+        self._held: list[Columns] | None = []
+        size = 0
         for found in self._stored():
+            size += len(found["time"])
+            self._held = [*self._held, found] if self._held is not None and size <= HELD_RECORDS else None
             self.lengths.update(np.unique(columns.lengths(found)).tolist())
             present |= dict.fromkeys(k for k in columns.channels_of(found) if _has(found, k))
             digests |= dict.fromkeys(found["settings"])
@@ -55,25 +63,30 @@ class Selection:
     def primary(self, quantity: str) -> str | None:
         return Setup(self.setup.site, self.channels).primary(quantity)
 
-    def days(self) -> Iterator[Columns]:
-        waiting = columns.empty()
-        for found in self._stored():
-            waiting = columns.concatenate([waiting, self._filtered(found)])
-            day = columns.days_of(waiting, self.offset)
-            for each in np.unique(day)[:-1]:
-                yield columns.take(waiting, day == each)
-            waiting = columns.take(waiting, day == day[-1])
-        if len(waiting["time"]):
-            yield waiting
+    def blocks(self) -> Iterator[Columns]:
+        """Runs of whole days of the export's zone."""
+        waiting: list[Columns] = []
+        for found in self._held or self._stored():
+            span = found["time"][-1] - waiting[0]["time"][0] if waiting else 0
+            if span > BLOCK_DAYS * DAY or sum(len(part["time"]) for part in waiting) > BLOCK_RECORDS:
+                joined = columns.concatenate(waiting)
+                whole = columns.days_of(joined, self.offset) < columns.days_of(found, self.offset)[0]
+                if whole.any():
+                    yield self._filtered(columns.take(joined, whole))
+                waiting = [] if whole.all() else [columns.take(joined, ~whole)]
+            waiting.append(found)
+        if waiting:
+            yield self._filtered(columns.concatenate(waiting))
 
     def _stored(self) -> Iterator[Columns]:
         """Without superseded records, which only say that nothing was measured then."""
         for found in self.archive.each_day(*self.span):
             void = np.zeros(len(found["time"]), bool)
             for name in columns.channels_of(found):
-                void |= has_flag(found[f"{name}_flags"], "superseded")
+                if not column(found, f"{name}_n").all():
+                    void |= has_flag(found[f"{name}_flags"], "superseded")
             if not void.all():
-                yield columns.take(found, ~void)
+                yield columns.take(found, ~void) if void.any() else found
 
     def _filtered(self, found: Columns) -> Columns:
         if not self.only_fit:

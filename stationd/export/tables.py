@@ -9,7 +9,6 @@ import numpy as np
 from msgspec.structs import replace
 
 from stationd import __version__
-from stationd.archive import columns
 from stationd.archive.columns import Columns, column
 from stationd.config import Channel
 from stationd.errors import InputError
@@ -75,7 +74,7 @@ class Table:
 
     def blocks(self) -> Iterator[Columns]:
         least = (self.selection.setup.qc.min_coverage, 1.0) if self.least is None else (self.least,) * 2
-        for block in self.selection.days():
+        for block in self.selection.blocks():
             if self.length:
                 block = coarsen(block, self.selection.channels, self.site, self.length, *least)
                 for field in filter(lambda field: field.channel, self.fields):
@@ -98,8 +97,10 @@ class Table:
 
 def _cells(block: Columns, field: Field, missing: str = "") -> list[str]:
     values = column(block, field.name)
-    if columns.dtype_of(field.name).kind != "O":
-        return cells.numbers(values.astype(np.float64), PLACES, missing)
+    if values.dtype.kind == "i":
+        return list(map(str, values.tolist()))
+    if values.dtype.kind != "O":
+        return cells.numbers(values, PLACES, missing)
     spelt = {text: cells.quoted(text) if text or missing else "" for text in set(values)}
     return [spelt[text] for text in values]
 

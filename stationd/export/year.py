@@ -11,6 +11,7 @@ from stationd.archive import columns
 from stationd.archive.columns import column, has_flag
 from stationd.errors import InputError
 from stationd.export import epw, filling, sam
+from stationd.export.cells import tally
 from stationd.export.tables import Table
 from stationd.export.weather import SOLAR, check_step, is_leap_day, time_of_year
 from stationd.times import DAY, format_duration
@@ -57,8 +58,10 @@ def epw_file(table: Table, fill: bool, tell: Tell) -> str:
     if fill:
         values, _, comment = _filled(table, middle, values, length, tell)
     if gaps := {name: np.isnan(column) for name, column in values.items() if np.isnan(column).any()}:
-        cure = "" if fill else "; --fill fills them"
-        tell(f"Gaps have EPW's missing codes, which EnergyPlus reads as no sun{cure}: {_gaps(gaps, middle)}.")
+        cure = "" if fill else " --fill fills them."
+        tell(
+            f"Some {_gaps(gaps, middle)}. They have EPW's missing codes, which EnergyPlus reads as no sun.{cure}"
+        )
         comment += " Missing codes: " + "; ".join(f"{name} {mask.sum()}" for name, mask in gaps.items())
     if lacking := [name for name in (*SOLAR, "temp_air", "wind_speed") if name not in values]:
         tell(f"The station has no {', '.join(lacking)}, so those fields have missing codes throughout.")
@@ -126,19 +129,20 @@ def _filled(
     for edge in (utc - length // 2, utc, utc + length // 2):
         dark[gaps] &= solar.position(table.site, edge).zenith > 90
     filled = filling.fill(values, dark, length)
-    told = "; ".join(
-        f"{name} " + " + ".join(f"{number} {rule}" for rule, number in count.items())
-        for name, count in filled.counts.items()
+    rules = dict.fromkeys(rule for count in filled.counts.values() for rule in count)
+    told = " ".join(
+        f"{rule.capitalize()}: {tally({k: count[rule] for k, count in filled.counts.items() if count[rule]})}."
+        for rule in rules
     )
-    comment = f"Filled {filled.rows.sum()} of {len(middle)} rows: {told}." if told else ""
+    comment = f"Filled {filled.rows.sum()} of {len(middle)} rows. {told}" if told else ""
     tell(comment or "No gap was filled.")
     return filled.values, filled.rows, comment
 
 
 def _gaps(gaps: dict[str, Mask], middle: Times) -> str:
     first = _dates(middle[np.logical_or.reduce(list(gaps.values()))])[0]
-    counts = ", ".join(f"{name} lacks {mask.sum():,}" for name, mask in gaps.items())
-    return f"of {len(middle):,} steps {counts}, first on {first:%Y-%m-%d}"
+    counts = tally({name: int(mask.sum()) for name, mask in gaps.items()})
+    return f"steps are missing, first on {first:%Y-%m-%d} ({counts}; out of {len(middle):,})"
 
 
 def _dates(local: Times) -> pd.DatetimeIndex:

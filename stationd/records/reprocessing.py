@@ -6,8 +6,11 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
+from msgspec import structs
+
 from stationd.acquire import journal
 from stationd.archive import records, scans
+from stationd.archive.query import last_meta
 from stationd.config import Setup
 from stationd.config.alarms import Alarms
 from stationd.folder import Folder
@@ -24,6 +27,16 @@ from stationd.times import DAY, SECOND
 class Job(NamedTuple):
     day: int
     span: Span | None  # None for the whole day
+
+
+def applied(setup: Setup, folder: Folder) -> Setup:
+    """A station file's settings for this archive: with its id, and the channels that only replays gave it."""
+    meta = last_meta(folder)
+    had = Setup.from_meta(meta).channels if meta else {}
+    added = {k: c for k, c in had.items() if not c.source and not c.sensor and k not in setup.channels}
+    return replace(
+        setup, site=structs.replace(setup.site, id=folder.station), channels={**setup.channels, **added}
+    )
 
 
 def jobs_in(folder: Folder, start: int | None, end: int | None) -> list[Job]:

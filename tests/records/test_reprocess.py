@@ -243,6 +243,11 @@ def test_a_replayed_archive_takes_a_station_file(cli, tmp_path):
     assert station.reprocess(cli, "--station", "replay")["new"] == 5
 
 
+def test_a_hub_does_not_revise_its_stations(cli, station):
+    station.folder.remember("hub", True)
+    assert "is a hub's folder" in cli("reprocess", "--data", station.data).err
+
+
 def test_it_tells_of_a_daemon_with_other_settings(cli, station, monkeypatch):
     status = {"pid": 7, "settings": load(station.file).setup.digest}
     monkeypatch.setattr("stationd.daemon.control.ask", lambda data: status)
