@@ -134,13 +134,13 @@ class Closure:
         steps = self.steps
         at = np.flatnonzero((self.dni > 100) & (steps.mu > 0.02) & ~np.isnan(self.misfit))
         at = at[at <= index]
-        if len(at) < 3 or at[-1] != index:
+        if len(at) < 3 or at[-1] != index or self.dhi[index] < 0.03 * self.scale[index] + 3:
             return False
         misfit = self.misfit[at] - self.usual * self.scale[at]
-        shifts = np.r_[-180:-5:2, 6:181:2][:, None]
+        shifts = np.r_[-180:-40:2, -40:-5, 6:40, 40:181:2][:, None]
         by_clock = self.dni[at] * (np.maximum(steps.shifted(shifts, at), 0) - steps.mu[at])
         left = np.mean((misfit - by_clock) ** 2, axis=1)
         latest = abs(misfit[-1] - by_clock[left.argmin(), -1]) < self.tolerance[index]
-        parts = (self.beam[at], self.dhi[at], self.scale[at])
+        parts = (self.beam[at], self.scale[at])
         by_gain = min(np.mean((misfit - part * (misfit @ part) / max(part @ part, 1)) ** 2) for part in parts)
         return bool(latest and left.min() < 0.12 * np.mean(misfit**2) and left.min() < by_gain)

@@ -63,6 +63,8 @@ def sum_up(steps: Steps, watch: Watch, troubles: set[str]) -> None:
     watch.fresh = shift is not None or excess is not None
     if watch.fresh:
         dawn = noon.by_twilight(steps) if notable else None
+        if notable and dawn is None:
+            dawn = noon.by_beam(steps)
         watch.sunny = [*watch.sunny, SunnyDay(today, excess, shift and round(shift, 1), dawn, scatter)]
 
 

@@ -1,4 +1,4 @@
-"""How many minutes late a day's light is, by three witnesses. Each gives None on a day that cannot tell."""
+"""How many minutes late a day's light is, by four witnesses. Each gives None on a day that cannot tell."""
 
 import numpy as np
 
@@ -6,11 +6,13 @@ from drivers.rows import Floats
 from stationd.qc.alarms.day import cos
 from stationd.qc.alarms.steps import MINUTES_TO_RADIANS, Steps
 
+POLAR = 0.12  # of cos Z: nearer the pole, the sun's height changes too little in a day to tell the time
+
 
 def by_closure(steps: Steps) -> float | None:
     """The shift of the sun at which GHI − DHI is most nearly a multiple of DNI μ. Clouds do not matter to it."""
     at = np.flatnonzero((steps.dni > 200) & (steps.ghi - steps.dhi > 20))
-    if steps.hours[at].sum() < 2:
+    if steps.hours[at].sum() < 2 or steps.b < POLAR:
         return None
     beam, dni, best = (steps.ghi - steps.dhi)[at], steps.dni[at], 0.0
     for trials in (np.arange(-480, 481, 20), np.arange(-15, 16)):
@@ -50,7 +52,7 @@ def by_symmetry(steps: Steps) -> float | None:
         return None
     minutes, ghi = curve
     floor, peak = max(ghi[0], ghi[-1], 0), steps.extra * (steps.a + steps.b) * 0.7
-    if peak - floor < 120 or ghi.max() < 0.8 * peak:
+    if steps.b < POLAR or peak - floor < 120 or ghi.max() < 0.8 * peak:
         return None
     levels = floor + (peak - floor) * np.linspace(0.12, 0.7, 12)
     up, down = _crossings(minutes, ghi, levels)
@@ -73,5 +75,18 @@ def by_twilight(steps: Steps) -> float | None:
     if not curve or abs(zero := (curve[1][0] + curve[1][-1]) / 2) > 15:
         return None
     up, down = _crossings(*curve, zero + np.array([4.0, 6.0, 8.0]))
-    clear = steps.a + steps.b * np.cos(np.mean(down - up) / 2 * MINUTES_TO_RADIANS) < cos(89.7)
+    height = steps.a + steps.b * np.cos(np.mean(down - up) / 2 * MINUTES_TO_RADIANS)
+    # Thin air gives little twilight. Then the light must at least come and go at one pace.
+    dawn, dusk = up[-1] - up[0], down[0] - down[-1]
+    clear = height < cos(89.7) or (height < cos(88) and abs(dawn - dusk) < 0.15 * (dawn + dusk))
     return round(float(np.mean(up + down) / 2), 1) if clear else None
+
+
+def by_beam(steps: Steps) -> float | None:
+    """Nor does a pyranometer's tilt move the rise and fall of DNI. None unless both were clear alike."""
+    curve = _whole_curve(steps, steps.dni)
+    if not curve or curve[1].max() < 500 or max(curve[1][0], curve[1][-1]) > 100:
+        return None
+    up, down = _crossings(*curve, curve[1].max() * np.linspace(0.2, 0.55, 6))
+    noons = (up + down) / 2
+    return round(float(noons.mean()), 1) if np.ptp(noons) < 3 else None

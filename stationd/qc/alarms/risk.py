@@ -11,7 +11,7 @@ from stationd.archive.alarms import Alarm, Key
 from stationd.qc.alarms.day import Day, firsts
 from stationd.qc.alarms.watch import Tally, Watch, close
 from stationd.qc.validity import DAY_ALLOWANCE, MONTH_ALLOWANCE, judged_channel
-from stationd.times import DAY, MINUTE, day_name
+from stationd.times import DAY, HOUR, MINUTE, day_name
 
 MOST = 40 * MINUTE
 LOW_SUN = 0.75  # under 10°, a few anomalies are routine: they count this much
@@ -35,6 +35,10 @@ def judge(day: Day, watch: Watch, gaps: Sequence[tuple[int, Times, int]], alarms
     serviced = day.serviced | day.flagged(channel, "maintenance")
     unfit = columns.column(day.records, f"{channel}_qc") < (setup.top_label(channel) or 0)
     weight = np.where(day.value("solar_zenith") < 80, 1.0, LOW_SUN) * ~serviced
+    # A long record around sunrise fails by its length alone; and no one record raises the alarm.
+    weight *= ((day.lengths <= 30 * MINUTE) | ((weight == 1) & (day.lengths <= HOUR))) * np.minimum(
+        MOST / 2 / day.lengths, 1
+    )
     anomalous = (day.value("solar_zenith") < 90) & (unfit | day.flagged(channel, "maintenance"))
     for name in {channel, *day.trio}.intersection(day.late):
         anomalous &= ~day.flagged(str(name), "missing", "low_coverage")

@@ -33,9 +33,10 @@ def frozen(steps: Steps, name: str) -> Floats:
     by_sun = value * _FOLLOWS_SUN.get(quantity, 1.2) * steps.climb / np.maximum(steps.mu, 0.05)
     by_cloud = 0.03 * jump(steps.ghi if quantity == "dni" else steps.dni)
     company = np.sum([steps.flat[other] for other in steps.shortwave], axis=0) > 2
-    sure = np.clip((by_sun + np.nan_to_num(by_cloud)) / 2.5, 0.34 if quantity == "dhi" else 0.67, 1)
-    digits = value * np.where(steps.single(name), 10, 1)
-    fine = np.abs(digits - np.round(digits)) > 1e-6
+    sure = np.clip((by_sun + np.nan_to_num(by_cloud)) / 2.5, 0.15 if quantity == "dhi" else 0.67, 1)
+    digits = value * np.where(steps.single(name), 10, steps.count(name))
+    fine = (np.abs(value - np.round(value)) > 1e-6) & ~steps.single(name)
+    fine |= np.logical_or.accumulate((np.abs(digits - np.round(digits)) > 1e-3) & (value > DARK))
     return np.where(flat, np.where(fine | company, 1.0, sure), 0.0)
 
 

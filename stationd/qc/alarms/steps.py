@@ -36,7 +36,8 @@ class Steps:
         self._plain &= bool(self._kept.all())
         self.ends: Times = day.ends[last][self._kept]
         self.lengths: Times = self._reduce(np.add, day.lengths)
-        self.share: Floats = np.minimum(self.lengths / day.after, 0.5)  # one step alone never opens an alarm
+        whole = np.where(self.lengths > 0.75 * size, np.maximum(self.lengths, size), self.lengths)
+        self.share: Floats = np.minimum(whole / day.after, 0.5)  # one step alone never opens an alarm
         self.hours: Floats = self.lengths / HOUR
         self.adjacent: Mask = np.append(False, (self.ends - self.lengths)[1:] == self.ends[:-1])[
             : len(self.ends)
@@ -65,7 +66,10 @@ class Steps:
 
     def single(self, name: str) -> Mask:
         """The steps made of one row, which cannot tell whether the reading moved within them."""
-        return np.asarray(self._reduce(np.add, columns.column(self.day.records, f"{name}_n")) == 1)
+        return np.asarray(self.count(name) == 1)
+
+    def count(self, name: str) -> Times:
+        return self._reduce(np.add, columns.column(self.day.records, f"{name}_n"))
 
     def _flat(self, name: str, values: Floats) -> Mask:
         """One reading throughout the step, or, where a step is a single mean, the same as in the last."""

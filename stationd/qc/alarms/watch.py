@@ -39,9 +39,9 @@ class Tally(msgspec.Struct):
 
 class Watch(msgspec.Struct):
     open: dict[str, Alarm] = {}
-    meters: dict[str, float] = {}  # noqa: RUF012 (from 0 to 1: towards opening, or if open, towards closing)
-    notes: dict[str, float] = {}  # noqa: RUF012 (the size of an open alarm's fault, to know when it is gone)
-    seen: list[str] = []  # noqa: RUF012 (the channels that have had a reading)
+    meters: dict[str, float] = {}  # from 0 to 1: towards opening, or if open, towards closing
+    notes: dict[str, float] = {}  # the size of an open alarm's fault, to know when it is gone
+    seen: list[str] = []  # the channels that have had a reading
     sunny: list[SunnyDay] = []
     fresh: bool = False  # the last of them is yet to be judged
     last: int | None = None  # the end of the last record
