@@ -95,6 +95,8 @@ def albedo(records: pd.DataFrame, site: Site) -> Albedo:
 def _fit(points: pd.DataFrame, degree: int) -> ZenithFit:
     zenith, measured = points["zenith"].to_numpy(), points["albedo"].to_numpy()
     degree = min(degree, int(np.ptp(zenith) // _ZENITH_A_DEGREE), len(points) // _RECORDS_A_TERM - 1)
+    if measured.std() < 1e-4:  # nothing to fit but rounding
+        degree = 0
     curve = Polynomial.fit(zenith, measured, degree).convert() if degree > 0 else Polynomial(measured.mean())
     return ZenithFit(
         records=len(points),

@@ -25,7 +25,7 @@ LOWEST_SUN = 5.0  # degrees
 LONGEST = 3600  # seconds; the sun at the middle of a longer record does not stand for it
 LEFT_OUT = ("maintenance", "superseded", "low_coverage", "impossible")
 # Of the horizontal components. A tilted channel's own flags judge it by a sky model, so they would beg the question.
-DOUBTED = ("screening", "rare", "closure", "diffuse_ratio", "tracker_off")
+DOUBTED = ("screening", "rare", "closure", "closure_ghi", "diffuse_ratio", "tracker_off")
 
 
 def values(records: pd.DataFrame, channel: str, without: Collection[str] = LEFT_OUT) -> pd.Series:

@@ -83,7 +83,7 @@ def _print(result: "Comparison", tested: str, reference: str) -> None:
     dates = result.pairs["date"]
     click.echo(
         f"{tested} against {reference}: {len(dates):,} records, {dates.min():%Y-%m-%d} to {dates.max():%Y-%m-%d}\n"
-        f"slope {result.slope:.4f}, intercept {result.intercept:+.2f}, R² {result.r2:.4f}\n"
+        f"slope {result.slope:.4f}, intercept {result.intercept:+z.2f}, R² {result.r2:.4f}\n"
     )
     scores = [("as recorded", *result.before[1:3]), ("corrected", *result.after[1:3])]
     click.echo(table({"": "", "nRMSE %": ".2f", "nMBE %": "+z.2f"}, scores))

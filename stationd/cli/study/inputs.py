@@ -1,6 +1,7 @@
 """Options and kinds of value that the studies of an archive share."""
 
 import math
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -41,6 +42,17 @@ class Numbers(click.ParamType[list[float]]):
                 f"give {wanted} values, not {len(numbers)}: commas between, and decimal points.", param, ctx
             )
         return numbers
+
+
+def together(*options: Callable[[Any], Any]) -> Callable[[F], F]:
+    """Several options as one decorator."""
+
+    def decorate(command: F) -> F:
+        for option in reversed(options):
+            command = option(command)
+        return command
+
+    return decorate
 
 
 ghi_option = click.option("--ghi", metavar="CHANNEL", help="The GHI channel, if not the station's first.")

@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from stationd.cli.options import PATH
+from stationd.cli.study.daily_source import UNIT, Source, source_options
 from stationd.cli.study.inputs import Number
 from stationd.cli.study.output import note, print_json, save_figures, table
-from stationd.cli.study.years import UNIT, Source, source_options
 from stationd.errors import InputError
 
 if TYPE_CHECKING:

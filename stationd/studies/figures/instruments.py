@@ -20,7 +20,7 @@ def comparison_figure(result: Comparison, tested: str, reference: str, unit: str
     dots(line, pairs["reference"], pairs["tested"])
     ends = np.array([pairs["reference"].min(), pairs["reference"].max()])
     line.plot(ends, ends, "--", color="black", linewidth=0.8, label="1:1")
-    fit = f"{result.slope:.4f} x {result.intercept:+.2f}"
+    fit = f"{result.slope:.4f} x {result.intercept:+z.2f}"
     line.plot(ends, result.slope * ends + result.intercept, color=VERMILION, linewidth=1, label=fit)
     line.set(xlabel=reference + unit, ylabel=tested + unit)
     legend(line, loc="upper left")

@@ -24,7 +24,7 @@ def sizing_figure(result: Sizing, system: System) -> Figure:
             axes[1].step(steps, shares, DASHES[number], where="post", label=f"{len(days):,} {name} years")
         axes[1].axhline(90, color=GREY, linewidth=0.8)
         axes[1].set(xlabel="deficit days", ylabel="% of years with no more", ylim=(0, 102))
-        legend(axes[1], loc="lower right")
+        legend(axes[1], loc="best")
     axes[0].set(xlabel="battery, Wh", ylabel="array, Wp", xlim=(0, None), ylim=(0, None))
     axes[0].legend(fontsize="small")
     return figure

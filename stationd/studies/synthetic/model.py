@@ -12,7 +12,7 @@ from msgspec import Meta, Struct
 
 from stationd.errors import InputError
 from stationd.formats import FORMAT, Damaged, check_format
-from stationd.qc.clearness import DARK, extraterrestrial
+from stationd.qc.clearness import extraterrestrial
 from stationd.studies.synthetic.bendt import Bendt
 from stationd.studies.synthetic.curves import Clearness
 from stationd.studies.synthetic.days import whole_years
@@ -24,6 +24,7 @@ METHODS = ("bendt", "markov", "gaussian")
 FIRST_YEAR = 2001
 MOST_YEARS = 5000
 TARGET_RANGE = (0.10, 0.85)
+DIM = 0.5  # kWh/m² of H0 a day. In a dimmer month, rounding and twilight can put a target out of range
 
 
 class _Versioned(Struct):
@@ -100,14 +101,8 @@ def from_monthly_means(clearness: Sequence[float], latitude: float, method: str)
 
 def clearness_of(monthly_ghi: Sequence[float], latitude: float) -> list[float]:
     """Twelve Km from each month's mean daily irradiation in kWh/m². NaN for a month without sun."""
-    h0 = _common_year(latitude)
-    means = h0.groupby(h0.index.month).mean()
-    return list(np.asarray(monthly_ghi) / means.where(means.index.isin(months_with_sun(latitude))))
-
-
-def months_with_sun(latitude: float) -> list[int]:
-    h0 = _common_year(latitude)
-    return list(h0.index.month[h0 >= DARK].unique())
+    h0 = _monthly_h0(latitude)
+    return list(np.asarray(monthly_ghi) / h0.where(h0 > 0))
 
 
 def generate(model: Model, years: int, seed: int = 0) -> Synthetic:
@@ -122,9 +117,9 @@ def generate(model: Model, years: int, seed: int = 0) -> Synthetic:
     return Synthetic(ghi, clearness.tolist(), details)
 
 
-def _common_year(latitude: float) -> pd.Series:
+def _monthly_h0(latitude: float) -> pd.Series:
     days = whole_years(FIRST_YEAR, FIRST_YEAR)
-    return pd.Series(extraterrestrial(days, latitude), days)
+    return pd.Series(extraterrestrial(days, latitude)).groupby(days.month).mean()
 
 
 def _filled(clearness: pd.Series) -> list[Clearness]:
@@ -135,8 +130,9 @@ def _filled(clearness: pd.Series) -> list[Clearness]:
 def _checked(clearness: Sequence[float], latitude: float) -> list[Clearness]:
     if len(clearness) != 12:
         raise InputError(f"monthly targets are twelve values, January to December, not {len(clearness)}")
-    lit = pd.Series(clearness, index=range(1, 13))[months_with_sun(latitude)]
     low, high = TARGET_RANGE
+    given = pd.Series(clearness, index=range(1, 13))
+    lit = given[given.between(low, high) | (_monthly_h0(latitude) >= DIM)]
     for month, km in lit.items():
         if not low <= km <= high:
             raise InputError(

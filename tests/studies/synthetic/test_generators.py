@@ -11,7 +11,7 @@ from stationd.studies.synthetic import curves, retries
 from stationd.studies.synthetic.curves import Curve, fractions
 from stationd.studies.synthetic.gaussian import Gaussian
 from stationd.studies.synthetic.markov import Matrix, month_class
-from stationd.studies.synthetic.model import METHODS, Model, fit, from_monthly_means, generate
+from stationd.studies.synthetic.model import METHODS, Model, clearness_of, fit, from_monthly_means, generate
 from stationd.studies.synthetic.score import persistence, score
 from stationd.studies.synthetic.screening import screen
 from tests.studies.constructed import daily_ghi
@@ -129,6 +129,12 @@ def test_the_polar_night_stays_dark(method, latitude):
     assert np.isfinite(made).all()
     assert list(made[:365] == 0) == list(ghi == 0)
     assert made.mean() == pytest.approx(ghi.mean(), rel=0.12)
+
+
+def test_monthly_means_that_round_to_zero_beside_the_polar_night():
+    means = [0, 0, 0.7, 3, 5, 5.5, 4.5, 2.7, 1.1, 0.1, 0, 0]
+    made = generate(from_monthly_means(clearness_of(means, 79), 79, "gaussian"), 200).ghi
+    assert made.groupby(made.index.month).mean().tolist() == pytest.approx(means, abs=0.08)
 
 
 def test_a_stored_model_of_format_1_is_read():
