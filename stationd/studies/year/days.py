@@ -3,6 +3,7 @@
 Days are numbers since 1970. Totals are kWh/m², and hold the valid days only.
 """
 
+import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from datetime import date, timedelta
@@ -16,6 +17,10 @@ REACH = 5  # calendar days
 MOST_USES = 4
 _EPOCH = date(1970, 1, 1)
 _MARGIN = 1e-4  # inside the tolerance, and far beyond the solver's own
+_SOLVER = {
+    "node_limit": 2000,
+    "presolve": False,
+}  # bounded in steps, so that every machine gives the same year
 
 
 def date_of(day: int) -> date:
@@ -76,13 +81,22 @@ def swaps(
     limits = [
         LinearConstraint(place == np.arange(len(dates))[:, None], 0, 1),
         LinearConstraint(appears, -np.inf, spare),
-        LinearConstraint(np.ones(len(gain)), 1, len(dates) // 2),
         LinearConstraint(gain, gap - tolerance + _MARGIN, gap + tolerance - _MARGIN),
     ]
-    cost = len(dates) + shifted
-    exact = {"mip_rel_gap": 0, "presolve": False}
-    solved = milp(cost, constraints=limits, integrality=1, bounds=Bounds(0, 1), options=exact)
-    if solved.x is None:
+    # One count at a time, from the least that fractions of swaps would need. With the count as part of the cost,
+    # the solver can spend minutes on proving the obvious.
+    each_one = np.ones(len(gain))
+    relaxed = milp(each_one, constraints=limits, bounds=Bounds(0, 1))
+    if relaxed.x is None:
+        return None
+    for count in range(max(math.ceil(relaxed.fun - 1e-6), 1), len(dates) // 2 + 1):
+        counted = [*limits, LinearConstraint(each_one, count, count)]
+        solved = milp(
+            shifted * 1.0, constraints=counted, integrality=1, bounds=Bounds(0, 1), options=dict(_SOLVER)
+        )
+        if solved.x is not None:
+            break
+    else:
         return None
     chosen = np.flatnonzero(solved.x > 0.5)
 

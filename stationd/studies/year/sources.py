@@ -17,7 +17,7 @@ from drivers.files.words import fold
 from stationd.config import Site
 from stationd.errors import InputError
 from stationd.qc.validity import MONTH_ALLOWANCE
-from stationd.studies.inputs.daily import POWER_COLUMN, UNITS, _angle, _title, _unit_in, read_daily
+from stationd.studies.inputs.daily import POWER_COLUMN, UNITS, power_title, read_daily
 from stationd.studies.year.cells import find_rows
 from stationd.studies.year.long_term import (
     COLUMNS,
@@ -75,10 +75,11 @@ def power_source(path: Path, options: Options | None = None) -> Source:
     """From a daily or a monthly file with ALLSKY_SFC_SW_DWN."""
     rows = find_rows(path, lambda cells: {"parameter", "year", "jan", "dec"} <= set(map(fold, cells)))
     if rows:
-        title = _title(path)
-        described = re.search(rf"{POWER_COLUMN}[^\n]*\(([^()\n]*)\)", title)
-        unit = _unit_in(described[1]) if described else None
-        latitude, longitude = _angle(title, "latitude", 90), _angle(title, "longitude", 180)
+        unit, latitude, longitude = power_title(path)
+        if unit not in (None, *UNITS):
+            raise InputError(
+                f"{path}: its irradiation is in {unit!r}, which is not known; download it in kWh/m²/day"
+            )
         totals, notes = _monthly_means(path, rows, UNITS[unit or "kWh/m2"]), []
     else:
         daily = read_daily(path, options)

@@ -8,7 +8,7 @@ from pathlib import Path
 import pandas as pd
 
 from drivers.files.cells import decimal_mark, to_number
-from drivers.files.words import BRACKETS, fold
+from drivers.files.words import BRACKETS, fold, is_unit
 from stationd.errors import InputError
 from stationd.export.cells import quoted
 from stationd.studies.year.cells import find_rows
@@ -33,6 +33,12 @@ def _is_header(cells: Sequence[str]) -> bool:
     return len(set(map(column_named, cells)) - {None}) >= 4
 
 
+def _is_remark(cells: Sequence[str]) -> bool:
+    """A note in one cell, or a line of units."""
+    filled = [cell for cell in cells if cell]
+    return len(filled) == 1 or 2 * sum(is_unit(cell) for cell in filled if cell != "-") > len(filled)
+
+
 def read_table(path: Path, decimal: str | None = None) -> pd.DataFrame:
     """Columns may come in any order, among others, and months may go by their English or Spanish names."""
     found = find_rows(path, _is_header)
@@ -45,7 +51,7 @@ def read_table(path: Path, decimal: str | None = None) -> pd.DataFrame:
         raise InputError(f"{path}, line {top}: no column is named {', '.join(absent)}. It needs {layout}")
     if twice := [name for name in COLUMNS if names.count(name) > 1]:
         raise InputError(f"{path}, line {top}: two columns stand for {twice[0]}; keep one")
-    rows = [(line, cells) for line, cells in rows if not _is_header(cells) and sum(map(bool, cells)) > 1]
+    rows = [(line, cells) for line, cells in rows if not _is_header(cells) and not _is_remark(cells)]
     if not rows:
         raise InputError(f"{path}: there is a header, but no rows. Add one for each year of each source")
     for line, cells in rows:

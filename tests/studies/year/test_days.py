@@ -83,3 +83,16 @@ def test_no_fewer_swaps_would_do(seed):
     )
     fewest, found = next(filter(within, tries), None), swaps(dates, dates, ghi, target, 0.03)
     assert found is None if fewest is None else within(found) and len(found) == len(fewest)
+
+
+@pytest.mark.parametrize("gap", [-60, -25, 30, 55])
+def test_twelve_years_to_choose_from_do_not_stall_the_search(gap):
+    ghi = run("2005-01-01", np.random.default_rng(0).uniform(0.5, 8, 12 * 365))
+    dates = list(ghi)[151:181]
+    found = swaps(dates, dates, ghi, sum(ghi[date] for date in dates) + gap, 1)
+    assert sum(ghi[day] - ghi[date] for date, day in found.items()) == pytest.approx(gap, abs=1)
+    best = sorted(
+        (max(np.sign(gap) * (ghi[day] - ghi[date]) for day in near(date, ghi)) for date in dates),
+        reverse=True,
+    )
+    assert sum(best[: len(found) - 1]) < abs(gap) - 1  # one fewer could not reach
