@@ -6,54 +6,21 @@ Both ways give the same rows and the same problems, so nothing depends on where 
 import math
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-import pyarrow as pa
-from pyarrow import csv
 
 from drivers.files import limits, stamps
 from drivers.files.cells import BLANKS, filled_width, split, to_number
-from drivers.files.clock import Clock
-from drivers.files.header import Layout
+from drivers.files.clean import DATED, Form, Parsed, parse_clean, signature
 from drivers.files.problems import Problem, Problems
 from drivers.files.source import decode, line_too_long
-from drivers.files.stamps import Texts
-from drivers.files.table import SECOND, Block, Lines, screen
+from drivers.files.table import SECOND, Block, Column, screen
 from drivers.files.words import describe, distinct, fold
-from drivers.rows import Floats, Mask, Times
 
 PIECE_BYTES = 1 << 16  # a damaged chunk is tried again in pieces, so that few lines go the slow way
 STAMP_START = re.compile(r'"?(\d{4}-\d\d-\d\d|\d\d?/\d\d?/\d{4})[ T]\d\d?:\d\d')
 REMEMBERED_BYTES = 4096
-
-
-@dataclass(frozen=True)
-class Form:
-    """How the rows of a file are written."""
-
-    layout: Layout
-    delimiter: str
-    decimal: str
-    clock: Clock
-    width: int  # cells in a usual row
-    header: frozenset[tuple[str, ...]]  # the lines above the rows, as `signature` gives them
-
-
-def signature(cells: Sequence[str]) -> tuple[str, ...]:
-    return tuple(cell.casefold() for cell in cells[: filled_width(cells)])
-
-
-@dataclass
-class Parsed:
-    """Rows whose time may still be text."""
-
-    clock: dict[str, Texts] | Times
-    values: dict[str, Floats]
-    blank: dict[str, Mask]
-    lines: Lines
 
 
 class Body:
@@ -95,60 +62,13 @@ class Body:
             yield self._mended(data)
 
     def _clean(self, data: bytes) -> Parsed | None:
-        """None unless every line is a whole row, with a time and with numbers."""
-        form = self.form
-        if not data.endswith(b"\n") or b"\0" in data or form.delimiter == " " or self._header_lines_left:
+        if self._header_lines_left:
             return None
-        if max(*self._clock.values(), *self._index.values(), 0) >= self._width:
-            return None
-        types = {str(i): pa.float64() for i in self._index.values()}
-        stamp = pa.timestamp("ns", "UTC" if form.clock.absolute else None)
-        types |= {str(i): stamp if form.clock.iso else pa.binary() for i in self._clock.values()}
-        try:
-            table = csv.read_csv(
-                pa.BufferReader(data),
-                csv.ReadOptions(
-                    column_names=list(map(str, range(self._width))),
-                    use_threads=False,
-                    block_size=len(data) + 1,
-                ),
-                csv.ParseOptions(delimiter=form.delimiter),
-                csv.ConvertOptions(
-                    column_types=types,
-                    include_columns=list(types),
-                    null_values=BLANKS,
-                    strings_can_be_null=True,
-                    decimal_point=form.decimal,
-                ),
-            ).combine_chunks()
-        except pa.ArrowInvalid:
-            return None
-        count = table.num_rows
-        if count != np.count_nonzero(np.frombuffer(data, np.uint8) == ord("\n")):
-            return None
-        arrays = {int(name): table[name].chunk(0) for name in types}
-        if any(arrays[i].null_count for i in self._clock.values()):
-            return None
-        clock: dict[str, Texts] | Times
-        if form.clock.iso:
-            clock = np.frombuffer(arrays[self._clock["stamp"]].buffers()[1], np.int64, count)
-        else:
-            clock = {role: _texts(arrays[i]) for role, i in self._clock.items()}
-            if not _all_dated(next(iter(clock.values()))):
-                return None
-        values = {name: np.full(count, np.nan) for name in self.names if name not in self._index}
-        blank = {name: np.ones(count, bool) for name in values}
-        for name, i in self._index.items():
-            valid, numbers = arrays[i].buffers()
-            values[name] = np.frombuffer(numbers, np.float64, count)
-            if arrays[i].null_count:
-                blank[name] = (
-                    np.unpackbits(np.frombuffer(valid, np.uint8), count=count, bitorder="little") == 0
-                )
-                values[name] = np.where(blank[name], np.nan, values[name])
-        self.line += count
-        self._last_width = self._width
-        return Parsed(clock, values, blank, np.arange(self.line - count, self.line))
+        parsed = parse_clean(data, self.form, self._width, self._clock, self._index, self.names, self.line)
+        if parsed:
+            self.line += len(parsed.lines)
+            self._last_width = self._width
+        return parsed
 
     def _mended(self, data: bytes) -> Parsed:
         times: dict[str, list[bytes]] = {role: [] for role in self._clock}
@@ -192,7 +112,8 @@ class Body:
                     yield cells
             if cells := self._row(line, ended):
                 yield cells
-            self._before = (self._before + raw + b"\n" * ended)[-REMEMBERED_BYTES:]
+            if cells:
+                self._before = (self._before + raw + b"\n" * ended)[-REMEMBERED_BYTES:]
             self.line += ended
 
     def _row(self, line: str, ended: bool) -> list[str] | None:
@@ -244,11 +165,11 @@ class Body:
         """Deals with a line that is no row: a header, or text with no time."""
         layout = self.form.layout
         role, first = next(iter(self._clock.items()))
-        if first < len(cells) and _DATED.match(cells[first].encode()):
+        if first < len(cells) and DATED.match(cells[first].encode()):
             self._header_lines_left = 0
             return False
         title = layout.columns[self.form.clock.columns[role]].name
-        names = [column.name.casefold() for column in distinct([describe(cell) for cell in cells])]
+        names = [column.name.casefold() for column in distinct(list(map(Column, cells)))] if cells[1:] else []
         if (
             layout.names_line is not None
             and title.casefold() in names
@@ -294,27 +215,3 @@ class Body:
             if i < len(cells) and cells[i] and units[name] not in ("", fold(describe(name, cells[i]).unit)):
                 self.problems.add(Problem.NEW_UNIT, self.line)
                 del self._index[name]
-
-
-# How a time's first cell starts: with a digit, or with a month or weekday and then the day.
-_DATED = re.compile(rb"[ ']*([A-Za-z]{3,9}[.,]? ){0,2}\d")
-
-
-def _all_dated(texts: Texts) -> bool:
-    first = texts.view(np.uint8)[:: texts.itemsize]
-    return all(map(_DATED.match, texts[(first < ord("0")) | (first > ord("9"))].tolist()))
-
-
-def _texts(array: Any) -> Texts:
-    """A pyarrow binary array as fixed-width strings, with no Python object for each row."""
-    _, offsets_buffer, data_buffer = array.buffers()
-    offsets = np.frombuffer(offsets_buffer, np.int32, len(array) + 1)
-    data = np.frombuffer(data_buffer, np.uint8, offsets[-1])
-    lengths = np.diff(offsets)
-    width = min(int(lengths.max()), stamps.WIDTH + 1)
-    if (lengths == width).all():
-        return data.view(f"S{width}")
-    windows = np.lib.stride_tricks.sliding_window_view(np.pad(data, (0, width)), width)
-    characters = windows[offsets[:-1]] * (np.arange(width) < lengths[:, None])
-    texts: Texts = characters.view(f"S{width}").ravel()
-    return texts

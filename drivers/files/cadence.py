@@ -37,10 +37,10 @@ def find_cadence(time: Times) -> int | None:
 
 
 def to_rows(block: Block, cadence: int, stamp: Stamp, mean: bool | None) -> Rows:
-    """`mean` is None where the file does not say. Only a mean has a start or a middle to be stamped at."""
+    """`mean` is None where the file does not say. A sample at the middle of its time needs no moving."""
     if mean is None:
-        mean = cadence > SAMPLES_UP_TO or stamp != "end"
-    shift = {"end": 0, "middle": cadence // 2, "start": cadence}[stamp] if mean else 0
+        mean = cadence > SAMPLES_UP_TO
+    shift = {"end": 0, "middle": cadence // 2 if mean else 0, "start": cadence}[stamp]
     return Rows(block.time + shift if shift else block.time, block.values, cadence, mean)
 
 

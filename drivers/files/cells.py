@@ -62,25 +62,31 @@ def to_number(cell: str, decimal: str) -> float | None:
 
 def decimal_mark(cells: Iterable[str], place: str) -> str | None:
     """The decimal mark that these cells show, or None if all are whole numbers."""
+    return decimal_mark_by_column(((0, cell) for cell in cells), ",", place)
+
+
+def decimal_mark_by_column(cells: Iterable[tuple[int, str]], delimiter: str, place: str) -> str | None:
     sure = {".": 0, ",": 0}
-    unsure: dict[str, str] = {}
-    whole = False
-    for cell in cells:
+    unsure: dict[tuple[int, str], str] = {}
+    hundreds = set()
+    for column, cell in cells:
         if not NUMBER.fullmatch(cell):
             continue
         marks = re.findall("[.,]", cell)
-        if not marks:
-            whole = whole or len(cell) == 3
+        if not marks and len(cell) == 3 and cell.isdigit():
+            hundreds.add(column)
         elif _EITHER.fullmatch(cell):
-            unsure.setdefault(marks[0], cell)
-        elif marks.count(marks[-1]) == 1:
+            unsure[column, marks[0]] = min(unsure.get((column, marks[0]), cell), cell, key=len)
+        elif marks and marks.count(marks[-1]) == 1:
             sure[marks[-1]] += 1
     if any(sure.values()):
         return "," if sure[","] > sure["."] else "."
-    # Beside 987, a 1,013 is as likely a thousand as a one.
-    if len(unsure) == 2 or (whole and "," in unsure):
-        raise InputError(
-            f"{place}: in {unsure[',']} the comma may mark decimals or thousands. "
-            "Say which mark is the decimal one, with --decimal=, or --decimal=."
-        )
-    return next(iter(unsure), None)
+    seen = {mark for _, mark in unsure}
+    for (column, mark), cell in unsure.items():
+        # Under 987, a 1,013 is as likely a thousand as a one.
+        if len(seen) == 2 or (column in hundreds and len(cell) == 5 and (mark, delimiter) != (".", ",")):
+            raise InputError(
+                f"{place}: in {cell} the {'comma' if mark == ',' else 'point'} may mark decimals or thousands. "
+                "Say which mark is the decimal one, with --decimal=, or --decimal=."
+            )
+    return next(iter(seen), None)

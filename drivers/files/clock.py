@@ -2,8 +2,7 @@
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
-from itertools import pairwise
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -29,7 +28,6 @@ TIME_NAME = re.compile(r"time|date|fecha|hora|tiempo|stamp|epoch|unix|datum|zeit
 ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(:\d\d(\.\d{1,9})?)?(Z|[-+]\d\d(:?\d\d)?)?")
 MIDNIGHT = re.compile(r"[ T]0?0:00(:00[.0]*)?$")
 SPREADSHEET_1970 = 25_569  # spreadsheets count days from 1899-12-30
-BRIDGE = 3 * 3600 * SECOND  # rows this close across midnight show which date follows which
 
 
 @dataclass(frozen=True)
@@ -197,38 +195,3 @@ def _time_columns(parts: Mapping[str, int], times: Sequence[int]) -> dict[str, i
 
 def _mostly(votes: Sequence[bool]) -> bool:
     return any(votes) and 2 * sum(votes) >= len(votes)
-
-
-def order_in(text: str) -> DateOrder | None:
-    """The order that a name such as `Date (MM/DD/YYYY)` states."""
-    for order, pattern in (("ymd", "(yy|aa).mm.dd"), ("dmy", "dd.mm.(yy|aa)"), ("mdy", "mm.dd.(yy|aa)")):
-        if re.search(pattern, fold(text)):
-            return order  # type: ignore[return-value]
-    return None
-
-
-@dataclass(frozen=True)
-class Evidence:
-    orders: tuple[DateOrder, ...]  # those that fit the most dates
-    differ: bool  # whether it matters which
-    unbroken: DateOrder | None  # the only one in which the rows run on through midnight
-
-
-def weigh_orders(clock: Clock, chunks: Iterable[Mapping[str, Texts]]) -> Evidence:
-    """Reads dates until only one order fits them, which is by the 13th of a month."""
-    bridges = dict.fromkeys(clock.orders, 0)
-    last = {order: np.empty(0, np.int64) for order in clock.orders}
-    differ = False
-    for cells in chunks:
-        times = {order: replace(clock, order=order).read(cells, 0) for order in bridges}
-        fits = {order: int((time != NO_TIME).sum()) for order, time in times.items()}
-        bridges = {order: count for order, count in bridges.items() if fits[order] == max(fits.values())}
-        if len(bridges) == 1:
-            return Evidence(tuple(bridges), True, None)
-        differ = differ or any((times[a] != times[b]).any() for a, b in pairwise(bridges))
-        for order in bridges:
-            time = np.concatenate([last[order], times[order][times[order] != NO_TIME]])
-            bridges[order] += int(((np.diff(time // DAY) != 0) & (np.abs(np.diff(time)) <= BRIDGE)).sum())
-            last[order] = time[-1:]
-    best = [order for order, count in bridges.items() if count == max(bridges.values())]
-    return Evidence(tuple(bridges), differ, best[0] if len(best) == 1 else None)

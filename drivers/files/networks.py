@@ -146,11 +146,18 @@ class NetworkTable(Table):
     def __init__(self, path: Path, network: str) -> None:
         self.path, self._network = path, network
         (frame, self.facts, _), _ = self._parsed()
+        self._opening = super().opening()
         self.columns = [
             _column(name)
             for name in frame.columns
             if not name.endswith("_flag") and frame[name].notna().any()
         ]
+
+    def opening(self, names: Sequence[str] = (), utc_offset: int = 0) -> Block:
+        """The stamps alone are remembered, as a parse takes seconds."""
+        if names or (utc_offset and not self.facts.absolute):
+            return super().opening(names, utc_offset)
+        return self._opening
 
     def _parsed(self) -> tuple[Parsed, list[int]]:
         stat = self.path.stat()

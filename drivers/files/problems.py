@@ -59,6 +59,10 @@ class Problems:
 
     def add(self, problem: Problem, lines: ArrayLike) -> None:
         """Notes one line, or an array of them."""
+        tally = self._tallies.get(problem)
+        if isinstance(lines, int) and tally and len(tally.lines) == LINES_KEPT and lines > tally.lines[-1]:
+            tally.count += 1  # the usual case in a long run of damage, without numpy's overhead
+            return
         numbers = np.atleast_1d(lines)
         if len(numbers):
             self.count(problem, len(numbers))

@@ -146,7 +146,8 @@ class Table(ABC):
                 found.append(block)
                 if sum(map(len, found)) >= OPENING_ROWS:
                     break
-        return join(found).take(slice(OPENING_ROWS))
+        rows = join(found)
+        return rows.take(np.arange(min(len(rows), OPENING_ROWS)))  # a copy, which lets the rest go
 
     def averaged(self, names: Sequence[str]) -> bool | None:
         """Whether rows of these columns are means. None if the file does not say."""

@@ -8,18 +8,21 @@ from pathlib import Path
 
 from drivers.errors import InputError
 from drivers.files import limits
-from drivers.files.body import Body, Form, signature
-from drivers.files.cells import decimal_mark, is_value, split
-from drivers.files.clock import Clock, find_clock, names_time, order_in, weigh_orders
+from drivers.files.body import Body
+from drivers.files.cells import decimal_mark_by_column, is_value, split
+from drivers.files.clean import Form, signature
+from drivers.files.clock import Clock, find_clock, is_date, names_time
 from drivers.files.dialects import find_layout
 from drivers.files.header import Head, Layout, usual_width
+from drivers.files.orders import order_in, weigh_orders
 from drivers.files.problems import Problem, Problems
 from drivers.files.source import Chunk, decode
-from drivers.files.stamps import Texts
+from drivers.files.stamps import TIMES, Texts, parts_of
 from drivers.files.table import (
     OPENING_ROWS,
     AmbiguousDates,
     Block,
+    Column,
     DateOrder,
     NoRows,
     NotATable,
@@ -36,6 +39,7 @@ class TextTable(Table):
         """`chunks` gives the text anew each time, in whole lines."""
         self.path, self._chunks = path, chunks
         head, layout = self._find(options)
+        _name_the_time_of_day(head, layout)
         layout.columns = distinct(layout.columns)
         if len(layout.columns) > limits.COLUMNS:
             raise too_many_columns(path)
@@ -51,6 +55,11 @@ class TextTable(Table):
         if any(any(row[len(layout.columns) : width]) for row in rows):
             self.facts.notes.append(
                 f"rows have {width} fields and the header names {len(layout.columns)}; the leading ones are read"
+                + (
+                    ". If commas also mark decimals here, save it with semicolons"
+                    if head.delimiter == ","
+                    else ""
+                )
             )
 
         titles = " ".join(f"{c.name} {c.unit}" for c in (layout.columns[i] for i in clock.columns.values()))
@@ -133,12 +142,12 @@ class TextTable(Table):
         )
 
     def _find_decimal(self, rows: Sequence[Sequence[str]]) -> str:
-        def values(rows: Iterable[Sequence[str]]) -> Iterator[str]:
+        def values(rows: Iterable[Sequence[str]]) -> Iterator[tuple[int, str]]:
             time = set(self.form.clock.columns.values())
-            return (cell for row in rows for i, cell in enumerate(row[:100]) if i not in time)
+            return ((i, cell) for row in rows for i, cell in enumerate(row[:100]) if i not in time)
 
         delimiter = self.form.delimiter
-        if mark := decimal_mark(values(rows), str(self.path)):
+        if mark := decimal_mark_by_column(values(rows), delimiter, str(self.path)):
             return mark
         # A night of zeros shows no mark, so look further. Between commas, only a quoted number can have one.
         with closing(self._chunks()) as chunks:
@@ -146,7 +155,7 @@ class TextTable(Table):
                 if (at := data.find(b",")) >= 0:
                     lines = data[data.rfind(b"\n", 0, at) + 1 :].split(b"\n", 4 * OPENING_ROWS)[:-1]
                     later = (split(decode(line), delimiter) for line in lines)
-                    return decimal_mark(values(later), str(self.path)) or "."
+                    return decimal_mark_by_column(values(later), delimiter, str(self.path)) or "."
         return "."
 
     def _clock_cells(self) -> Generator[dict[str, Texts]]:
@@ -189,6 +198,19 @@ class TextTable(Table):
         )
         ambiguity.columns = self.columns
         raise ambiguity
+
+
+def _name_the_time_of_day(head: Head, layout: Layout) -> None:
+    """One name may stand over a date and a time, as where spaces separate the cells."""
+    for row in (head.rows[i] for i in head.filled(layout.body_line, 1)):
+        if (
+            len(row) > len(layout.columns) > 1
+            and is_date(row[0])
+            and ":" in row[1]
+            and parts_of(row[1], TIMES)
+        ):
+            second = layout.columns[1].name
+            layout.columns[1:1] = [Column("")] if second and not names_time(second) else []
 
 
 def too_many_columns(path: Path) -> InputError:

@@ -1,12 +1,13 @@
 """What a column measures, by its name in English or Spanish. When in doubt, nothing."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from drivers.files.table import Column, Statistic
 from drivers.files.words import STATISTICS, fold, is_unit
 from stationd.replay.units import unit_named, unit_within
 
+LONGEST_NAME = 200  # characters that are looked at
 _RADIATION = r"(solar|sol|slr|rad|radiation|radiacion|irr|irrad|irradiance|irradiancia|irradiation|sw)"
 _PLANE = r"poa\w*|gti|plane of array|tilt(ed)?|inclinad[ao]|plano"
 _VERTICAL = r"vertical|north|south|east|west|norte|sur|este|oeste"
@@ -21,7 +22,7 @@ _RULES = {
     "dhi": rf"^(?!.*({_PLANE}|{_VERTICAL}))(.* )?(dhi|dif|diff|difh|dif+us[aeo]|dfhi)",
     "dni": rf"^(?!.*(horiz|{_PLANE}))(.* )?(dni|bni|direct[ao]?|beam|dir n(ormal)?|pyrheliometer)",
     "ghi": rf"^(?!.*(normal|direct|beam|{_VERTICAL}))(.* )?(ghi|global|glob|glo|swd|sr 01 up|pyranometer|piranometro"
-    rf"|(sw|short ?wave)( radiation)? (down|downward|in))|^(total )?({_RADIATION} ?)+( total| horizontal| w)?$",
+    rf"|(sw|short ?wave)( radiation)? (down|downward|in))|^(total )?({_RADIATION} ?){{1,3}}( total| horizontal| w)?$",
     "sun": r"^sun( state| status| presence)?$|^sunshine (state|status|presence)$",
     "sunshine": r"^sunshine( duration)?$|^horas de sol$",
     "temp_dew": r"dew ?point|temp dew|rocio",
@@ -65,7 +66,7 @@ def stem_of(name: str) -> tuple[str, Statistic]:
         parts = [part for part in match[1].split(",") if not (is_unit(part) or unit_named(part))]
         return f" {' '.join(parts)} "
 
-    name = re.sub(r"[\[(]([^\[\]()]*)[\])]", unless_unit, re.sub(r"#\d+$", "", name))
+    name = re.sub(r"[\[(]([^\[\]()]*)[\])]", unless_unit, re.sub(r"#\d+$", "", name[:LONGEST_NAME]))
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})|(?<=^(?i:slr))", " ", name)
     words = _UNIT_WORDS.sub(" ", " ".join(re.findall(r"[a-z]+|\d+", fold(spaced)))).split()
     stated = [STATISTICS[word] for word in words if word in STATISTICS]
@@ -77,7 +78,11 @@ def stem_of(name: str) -> tuple[str, Statistic]:
 def meaning_of(column: Column) -> Meaning:
     stem, named = stem_of(column.name)
     statistic = named if named in ("min", "max", "std", "other") else column.statistic or named
-    unit = column.unit if fold(column.unit) not in ("", "-", "unitless") else unit_within(column.name)
+    unit = (
+        column.unit
+        if fold(column.unit) not in ("", "-", "unitless")
+        else unit_within(column.name[:LONGEST_NAME])
+    )
     quantity = column.quantity
     if quantity is None:
         quantity = next((quantity for quantity, rule in _PATTERNS.items() if rule.search(stem)), "")
@@ -91,5 +96,7 @@ def meanings_of(columns: list[Column]) -> list[Meaning]:
     if any(meaning.quantity == "dhi" for meaning in meanings):  # an SPN1 gives "Total" and "Diffuse"
         for i, each in enumerate(meanings):
             if re.fullmatch(r"(spn 1 )?total", each.stem) and each.column.quantity is None:
-                meanings[i] = Meaning(each.column, each.stem, "ghi", each.unit, each.statistic, False)
+                meanings[i] = replace(each, quantity="ghi")
+    if {"settings", "revision"} <= {column.name for column in columns}:  # stationd's own records
+        meanings = [replace(each, unit="s") if each.column.name == "sunshine" else each for each in meanings]
     return meanings

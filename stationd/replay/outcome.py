@@ -1,6 +1,7 @@
 """The work on one station-day, and what came of it: records, their labels, and the lines that repeated a stamp."""
 
 from dataclasses import dataclass, field
+from itertools import groupby
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +14,8 @@ from stationd.archive import columns, layers
 from stationd.config import Setup
 from stationd.records.recorder import Kept, Recorder
 from stationd.replay.days import DayWork, Part
+
+Repeats = tuple[int, Problem, Lines]  # with the index of the source
 
 
 @dataclass
@@ -29,17 +32,19 @@ class DayResult:
     last: int = 0
     lengths: set[int] = field(default_factory=set)
     labels: dict[str, NDArray[np.intp]] = field(default_factory=dict)  # counts of 0 to 3, by channel
-    problems: list[tuple[int, Problem, Lines]] = field(default_factory=list)  # with the index of the source
+    problems: list[Repeats] = field(default_factory=list)
 
 
 def record_day(setup: Setup, overwrite: bool, data: Path, work: DayWork) -> DayResult:
     """Keeps a day's rows and makes their records. Its arguments and its result can be pickled."""
-    recorder, rows = Recorder(data, setup), layers.stack([part.rows for part in work.parts])
+    parts, repeats = _once_in_each_file(work.parts)
+    recorder, rows = Recorder(data, setup), layers.stack([part.rows for part in parts])
     kept, (revised,) = recorder.take(rows, overwrite=overwrite)
     records = revised.records
     result = DayResult(work.day, records["time"], int(revised.new.sum()), int(revised.changed.sum()))
+    result.problems = repeats
     if kept.duplicates or kept.conflicts:
-        _trace_repeats(work.parts, rows, kept, result)
+        _trace_repeats(parts, rows, kept, result)
     if work.earlier:
         start, end = work.span
         with recorder.folder.lock():
@@ -55,8 +60,30 @@ def record_day(setup: Setup, overwrite: bool, data: Path, work: DayWork) -> DayR
     return result
 
 
+def _once_in_each_file(parts: list[Part]) -> tuple[list[Part], list[Repeats]]:
+    """A file's first row at a stamp stands whole. Only another file may fill in what it lacks."""
+    kept, repeats = [], []
+    for source, group in groupby(parts, lambda part: part.source):
+        own = list(group)
+        rows, lines = layers.stack([part.rows for part in own]), np.concatenate([part.lines for part in own])
+        if not layers.ascending(rows.time):
+            _, firsts, stamp = np.unique(rows.time, return_index=True, return_inverse=True)
+            first = firsts[stamp]
+            same = np.logical_and.reduce(
+                [(v == v[first]) | (np.isnan(v) & np.isnan(v[first])) for v in rows.values.values()]
+            )
+            again = first != np.arange(len(rows))
+            repeats += [
+                (source, Problem.DUPLICATE, lines[again & same]),
+                (source, Problem.CONFLICT, lines[~same]),
+            ]
+            rows, lines = rows.take(firsts), lines[firsts]
+        kept.append(Part(source, rows, lines))
+    return kept, repeats
+
+
 def _trace_repeats(parts: list[Part], rows: Rows, kept: Kept, result: DayResult) -> None:
-    """Finds the lines of the rows that were not kept, as another had their stamp."""
+    """Finds the lines of the rows that were not kept, as another file or the archive had their stamp."""
     _, firsts, stamp = np.unique(rows.time, return_index=True, return_inverse=True)
     first = firsts[stamp]
     repeat = first != np.arange(len(rows))

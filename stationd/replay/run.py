@@ -53,7 +53,9 @@ def replay(request: Request) -> Summary:
                 with recorder.folder.lock():
                     summary.published += recorder.store.queue(result.day, result.touched)
             summary.add(result)
-        update_alarms(recorder, request.config.alarms if request.config else Alarms(), sorted(summary.days))
+        bar.close()
+        settings = request.config.alarms if request.config else Alarms()
+        summary.alarms = sum(not alarm.withdrawn for alarm in update_alarms(recorder, settings, summary.days))
     summary.warnings = _warnings(plan, summary)
     return summary
 

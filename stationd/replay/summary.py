@@ -20,6 +20,7 @@ class Summary:
     new: int = 0
     revised: int = 0
     known: int = 0
+    alarms: int = 0  # opened or changed
     published: int | None = None
     warnings: list[str] = field(default_factory=list)
 
@@ -62,6 +63,7 @@ class Summary:
             "rows_known": self.known,
             "skipped": dict(skipped),
             "labels": labels,
+            "alarms": self.alarms,
             "files": [
                 {
                     "path": str(source.table.path),
@@ -93,7 +95,12 @@ class Summary:
         files = "1 file" if len(sources) == 1 else f"{len(sources):,} files"
         kinds = dict.fromkeys(f"{s.table.facts.format}, every {format_duration(s.cadence)}" for s in sources)
         read = dict.fromkeys(
-            f"{feed.channel} = {feed.column}" + (f" ({feed.unit})" if feed.unit not in feed.column else "")
+            f"{feed.channel} = {feed.column}"
+            + (
+                f" ({feed.unit})"
+                if feed.unit and (feed.unit not in feed.column or len(feed.unit) == 1)
+                else ""
+            )
             for source in sources
             for feed in source.feeds
             if not feed.statistic
@@ -116,6 +123,7 @@ class Summary:
             ],
             "Published": [] if self.published is None else [f"{self.published:,} records"],
             "Labels": _shares(facts["labels"]),
+            "Alarms": [f"{self.alarms:,} new or changed; `stationd alarms` lists them"] * bool(self.alarms),
             "Skipped": [f"{n:,} row{'s' * (n != 1)}: {why}" for why, n in skipped.items()] or ["no rows"],
             "Damage": self._damage(),
         }

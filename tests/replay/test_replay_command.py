@@ -98,6 +98,29 @@ def test_duplicates_count_once_and_the_first_of_a_conflict_is_kept(replay, write
     assert result.summary["skipped"] == {"duplicate": 1, "conflict": 1}
 
 
+def test_a_files_first_row_stands_whole_but_another_file_adds_to_it(replay, write):
+    first = write(
+        "time,ghi,dhi\n2024-03-14 12:10,NAN,100\n2024-03-14 12:10,800,100\n2024-03-14 12:20,700,90\n", "a"
+    )
+    other = write("time,ghi,temp\n2024-03-14 12:20,750,20\n2024-03-14 12:30,600,21\n", "b")
+    result = replay(other, first)
+    assert result.records[["ghi", "temp_air"]].fillna(-1).to_numpy().tolist() == [
+        [-1, -1],
+        [700, 20],
+        [600, 21],
+    ]
+    assert [file["problems"][0]["lines"] for file in result.summary["files"]] == [[3], [2]]
+
+
+def test_scans_stamped_at_their_start_are_still_scans(replay, write):
+    records = replay(write(rows(600, "1s", "2024-03-14 12:00:00")), "--stamp", "start").records
+    assert records[["ghi_min", "ghi_max", "ghi_n"]].to_numpy().tolist() == [[801, 900, 600]]
+
+
+def test_replay_raises_alarms(replay, write):
+    assert replay(write(rows(240, ghi=500, dni=400, dhi=150))).summary["alarms"] > 0
+
+
 def test_the_archive_wins_a_conflict_unless_replaced(replay, write):
     replay(write(rows(10, ghi=500)))
     corrected = write(rows(10, ghi=[500] * 9 + [600]))

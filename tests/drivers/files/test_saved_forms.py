@@ -86,11 +86,22 @@ def test_one_late_date_settles_the_order(saved):
         open_table(path, Options("mdy"))
 
 
-def test_a_comma_that_may_mark_thousands(saved):
-    path = saved("time;ghi\n2024-03-14 12:00;987\n2024-03-14 12:10;1,013\n")
+@pytest.mark.parametrize(("thousands", "decimal"), [",.", ".,"])
+def test_a_mark_that_may_be_for_thousands(saved, thousands, decimal):
+    path = saved(f"time;ghi\n2024-03-14 12:00;987\n2024-03-14 12:10;1{thousands}013\n")
     with pytest.raises(InputError, match="--decimal"):
         open_table(path)
-    assert read(path, Options(decimal=".")).values == [[987, 1013]]
+    assert read(path, Options(decimal=decimal)).values == [[987, 1013]]
+
+
+def test_three_decimals_beside_a_column_of_hundreds(saved):
+    path = saved("time;kW;direction\n2024-03-14 12:00;1,013;239\n2024-03-14 12:10;1,002;240\n")
+    assert read(path).values == [[1.013, 1.002], [239, 240]]
+
+
+def test_one_name_over_a_date_and_a_time(saved):
+    result = read(saved("time ghi dhi\n2024-03-14 23:50 800 100\n2024-03-15 00:00 801 101\n"), names=["ghi"])
+    assert (result.stamps, result.values) == (STAMPS[:2], [[800, 801]])
 
 
 def test_workbook(saved):
