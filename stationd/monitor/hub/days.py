@@ -109,16 +109,17 @@ def _choose(held: Columns, offered: Sequence[Record]) -> tuple[list[Record], lis
 
 def _as_columns(news: Sequence[Record]) -> Columns:
     rows = [record.values for record in news]
+    shapes = dict.fromkeys(map(tuple, rows))
+    names = list(dict.fromkeys(name for shape in shapes for name in shape))
+    cells = (row.values() if len(shapes) == 1 else map(row.get, names) for row in rows)
     made = {}
-    for name in dict.fromkeys(name for names in dict.fromkeys(map(tuple, rows)) for name in names):
+    for name, values in zip(names, zip(*cells, strict=True), strict=True):
         dtype = columns.dtype_of(name)
         if name == "time":
-            made[name] = np.array([record.time for record in news], dtype)
-        elif dtype.kind == "f":
-            made[name] = np.array([row.get(name) for row in rows], dtype)  # None becomes NaN
-        else:
-            nothing = "" if dtype.kind == "O" else 0
-            made[name] = np.array([row.get(name) or nothing for row in rows], dtype)
+            values = tuple(record.time for record in news)
+        elif dtype.kind != "f" and None in values:  # among floats, None becomes NaN
+            values = tuple(value or ("" if dtype.kind == "O" else 0) for value in values)
+        made[name] = np.array(values, dtype)
     return made
 
 

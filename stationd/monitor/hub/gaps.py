@@ -37,12 +37,6 @@ def without(spans: Sequence[Span], holes: Iterable[Span]) -> list[Span]:
     return left
 
 
-def between(covered: Sequence[Span], known: Iterable[int]) -> list[Span]:
-    """What is not covered, from the first to the last moment at which the station is known to have recorded."""
-    moments = [*known, *((covered[0][0], covered[-1][1]) if covered else ())]
-    return without([(min(moments), max(moments))], covered) if moments else []
-
-
 def describe(gaps: Sequence[Span], interval: int) -> list[dict[str, Any]]:
     """With the command that fills each. Past `MOST_LISTED`, the oldest share one entry."""
     shared = max(1, len(gaps) - MOST_LISTED + 1)

@@ -27,6 +27,8 @@ log = logging.getLogger("stationd.monitor.hub.keeper")
 POLL = 0.1  # seconds, as are the rest
 RETRY = 2.0
 REFRESH = 30.0  # of status.json, when nothing happens
+GATHER = 20.0  # the longest that a flood puts off the merging
+FLOOD = 500_000  # bytes of the log in a second
 SETTLE = 3.0  # that a gap must last before it is logged; disorder makes brief ones
 
 
@@ -39,7 +41,7 @@ class Keeper:
         self._error: str | None = None
         self._saved = self._retried = self._judged = -REFRESH
         self._written: State | None = None
-        self._changed = True
+        self._changed, self._gathered = True, time.monotonic()
         self._unsettled: dict[str, tuple[list[Span], float]] = {}
         self._told: dict[str, list[Span]] = {}
 
@@ -63,18 +65,20 @@ class Keeper:
                 time.sleep(RETRY if self._error else POLL)
 
     def _turn(self, state: State) -> bool:
-        """Whether the log has more."""
-        merger, began = self.merger, time.time_ns()
-        last = merger.merge_log()
-        behind, now = bool(merger.unmerged()), time.monotonic()
+        """Whether to go on at once."""
+        merger = self.merger
+        merged = not self._gathering(state) and merger.merge_log()
+        waiting, now = merger.unmerged(), time.monotonic()
         if now - self._retried > RETRY:
             self._retried = now
             merger.retry()
         if now - self._judged > 0.5:
             self._judged = now
             # What is still in the log may be from a station that seems silent.
-            self._judge_silence(state, (last or 0) if behind else began - int(2 * spool.TURN * SECOND))
-        if last or merger.touched:
+            oldest = next(spool.read(waiting[0]), None) if waiting else None
+            through = oldest.received if oldest else time.time_ns() - int(2 * spool.TURN * SECOND)
+            self._judge_silence(state, through)
+        if merged or merger.touched:
             self._changed = True
         self._report_gaps(now)
         # The ledger grows with the network, so a large one is written less often.
@@ -86,7 +90,23 @@ class Keeper:
             self._error, self._saved, self._changed = None, now, False
             self._publish(state)
             self.webhook.wake()
-        return behind
+        return bool(merged and waiting)
+
+    def _gathering(self, state: State) -> bool:
+        """While a backlog pours in, wait for more of it: a day's file costs the same for one record as for all."""
+        now = time.monotonic()
+        if state.stopping or self.merger.ledger.merging:
+            self._gathered = now
+            return False
+        lately, size = time.time() - 4 * spool.TURN, 0
+        for path in reversed(self.merger.unmerged()):
+            if (about := path.stat()).st_mtime < lately:
+                break
+            size += about.st_size
+        if size < FLOOD or now - self._gathered > GATHER:
+            self._gathered = now
+            return False
+        return True
 
     def _publish(self, state: State) -> None:
         home = self.merger.home

@@ -27,20 +27,27 @@ class Tally(msgspec.Struct, omit_defaults=True):
     interval: int = 600  # seconds
     backlog: int = 0
     covered: list[Span] = []
-    owed: list[Span] = []  # had records, by the station's word or before a file was damaged
+    since: int | None = None  # the station has records from then at least, by its own word
+    owed: list[Span] = []  # had records, before a file was lost
     latest: Span | None = None
     undescribed: dict[str, list[int]] = {}  # the days that wait for metadata, by its hash
     cells: int = 0  # of its largest day
     error: str | None = None
 
     def gaps(self) -> list[Span]:
+        """From the first to the last moment at which the station is known to have recorded."""
         known = [*self.owed, *([self.latest] if self.latest else [])]
-        return gaps.between(self.covered, (moment for span in known for moment in span))
+        moments = [moment for span in (*known, *self.covered[:1], *self.covered[-1:]) for moment in span]
+        if not moments:
+            return []
+        return gaps.without([(min(*moments, self.since or moments[0]), max(moments))], self.covered)
 
 
 class Ledger(msgspec.Struct):
     format: int = FORMAT
     merged: list[str] = []  # files of the log
+    merging: list[str] = []  # those of the pass that is under way
+    done: str = ""  # and the last of its stations, in order, that is merged
     set_aside: dict[str, int] = {}  # by reason
     stations: dict[str, Tally] = {}
 

@@ -1,12 +1,15 @@
 """From the log into the archive, a pass at a time. The further behind it is, the more each write carries."""
 
 import logging
-from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+import threading
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import suppress
+from itertools import islice
 from pathlib import Path
+from typing import Any
 
-import msgspec
+from msgspec.structs import replace
 
 from stationd import disk
 from stationd.config.site import check_name
@@ -15,16 +18,15 @@ from stationd.folder import Folder, stations
 from stationd.monitor.hub import ledger, messages, silence, spool, station
 from stationd.monitor.hub.aside import SetAside
 from stationd.monitor.hub.ledger import Tally
+from stationd.monitor.hub.passes import NOBODY, Pass
 from stationd.monitor.hub.settings import Settings, home_of
 from stationd.monitor.hub.spool import Entry
 from stationd.monitor.hub.station import Aside
 
 log = logging.getLogger(__name__)
 
-PASS_BYTES = 96 * 2**20  # of the log, in memory at once
-STEP_BYTES = 2**20  # of one station, parsed at once
 THREADS = 6  # they mostly wait for the disk to sync
-_OVERHEAD = 250  # bytes that an entry takes in memory, beside its payload
+TURN = 60  # stations that one call merges
 
 
 class Merger:
@@ -34,6 +36,8 @@ class Merger:
         self.ledger = ledger.load(self.home)
         self.touched: set[str] = set()  # stations; for the caller to clear
         self._aside = SetAside(self.home)
+        self._pass: Pass | None = None
+        self._lock = threading.Lock()
         self._pool = ThreadPoolExecutor(THREADS, "merge")
         self._webhook = bool(settings.webhook)
 
@@ -57,44 +61,38 @@ class Merger:
         merged = set(self.ledger.merged)
         return [path for path in spool.files(self.home / "log") if path.name not in merged]
 
-    def merge_log(self) -> int | None:
-        """One pass. Returns when its last message was received; None if there was none. Raises OSError."""
-        by_station: dict[str, list[Entry]] = defaultdict(list)
-        refused, names, weight, last = [], [], 0, None
-        for path in self.unmerged():
-            for entry in spool.read(path):
-                weight, last = weight + len(entry.payload) + len(entry.topic) + _OVERHEAD, entry.received
-                try:
-                    by_station[messages.address(entry.topic)[0]].append(entry)
-                except messages.Refused as refusal:
-                    refused.append(Aside(entry, refusal.reason, str(refusal)))
-            names.append(path.name)
-            if weight > PASS_BYTES:
-                break
-        if not names:
-            return None
-        held_up = set(self._held_up())
-        jobs = [self._pool.submit(self._take, n, entries, n in held_up) for n, entries in by_station.items()]
-        failures = [error for job in jobs if (error := job.exception())]
-        if failures:
-            raise failures[0]
-        self._set_aside(refused + [each for job in jobs for each in job.result()])
-        self.ledger.merged += names
-        return last
+    def merge_log(self) -> bool:
+        """Some stations of the present pass, or of a new one. False if there was nothing. Raises OSError."""
+        book = self.ledger
+        if self._pass is None:
+            paths = self.unmerged()
+            if not (begun := [path for path in paths if path.name in book.merging]):
+                book.done = ""
+            if not paths:
+                return False
+            self._pass = Pass(begun or paths, book.done, self._progress)
+            book.merging = [path.name for path in self._pass.paths]
+        held_up, current = set(self._held_up()), self._pass
+        names = list(islice(current.left, TURN))
+        jobs = [self._pool.submit(self._take, name, current.steps(name), name in held_up) for name in names]
+        wait(jobs)
+        for job in jobs:
+            job.result()
+            book.done = current.left.popleft()
+        if not current.left:
+            book.merged, book.merging, book.done, self._pass = book.merged + book.merging, [], "", None
+        return True
 
     def retry(self) -> None:
         """The messages of stations whose folders would not take them."""
         for name in self._held_up():
-            queue = self._queue(name)
-            for path in spool.files(queue):
-                refused = self._attempt(name, list(spool.read(path)))
-                if refused is None:
+            for path in spool.files(self._queue(name)):
+                if not self._attempt(name, list(spool.read(path))):
                     break
-                self._set_aside(refused)
                 ledger.save(self.home, self.ledger)
                 disk.remove(path)
-            if not spool.files(queue) and not any(queue.iterdir()):
-                queue.rmdir()
+            with suppress(OSError):  # unless it is empty
+                self._queue(name).rmdir()
 
     def commit(self) -> None:
         ledger.save(self.home, self.ledger)
@@ -111,66 +109,71 @@ class Merger:
     def _held_up(self) -> list[str]:
         return [name for name in disk.names(self.home / "waiting") if spool.files(self._queue(name))]
 
-    def _take(self, name: str, entries: list[Entry], held_up: bool) -> list[Aside]:
+    def _take(self, name: str, steps: Iterable[list[Entry]], held_up: bool) -> None:
         """One station's trouble holds up no other: its messages wait, in order, in a queue of their own."""
-        refused = None if held_up else self._attempt(name, entries)
-        if refused is None:
-            for step in _steps(entries):
+        for step in steps:
+            if name == NOBODY:
+                self._set_aside([_misaddressed(entry) for entry in step])
+            elif held_up := held_up or not self._attempt(name, step):
                 spool.put(self._queue(name), step)
-        return refused or []
+            self._progress()
 
-    def _attempt(self, name: str, entries: Sequence[Entry]) -> list[Aside] | None:
-        """None if the disk would not have them."""
-        before = self.ledger.stations.get(name) or Tally()
-        tally = msgspec.json.decode(msgspec.json.encode(before), type=Tally)  # a copy
+    def _attempt(self, name: str, entries: Sequence[Entry]) -> bool:
+        """False if the disk would not have them."""
+        tally = self.ledger.stations.get(name) or Tally()
+        before = replace(tally)
         self.touched.add(name)
         try:
-            refused = [each for step in _steps(entries) for each in self._merge(name, tally, step)]
-            # After a crash, an alarm may be open that the ledger does not know of.
-            if tally.heard != before.heard:
+            refused = self._merge(name, tally, entries)
+            if tally.heard != before.heard:  # not only if it is `silent`: a crash may have cost us that
                 silence.end(self.folder(name), tally, self._webhook)
         except (OSError, InputError, MemoryError) as error:
             if cause(error) != before.error:
                 log.error("%s: %s. Its messages wait in %s", name, cause(error), self._queue(name))
-            counts = {key: getattr(before, key) for key in ("taken", "records", "duplicates", "heard")}
-            failed = msgspec.structs.replace(tally, error=cause(error), **counts)
-            self.ledger.stations[name] = failed
-            return None
+            self.ledger.stations[name] = replace(tally, error=cause(error), **_counts(before))
+            return False
         if before.error:
             log.info("%s: its messages are merged again", name)
+        self._set_aside(refused)
         tally.error = None
         tally.set_aside += len(refused)
         if tally.met:
             self.ledger.stations[name] = tally
-        return refused
+        return True
 
     def _merge(self, name: str, tally: Tally, entries: Sequence[Entry]) -> list[Aside]:
+        counts = _counts(tally)
         try:
             return station.merge(self.folder(name), tally, entries, self._webhook)
         except (OSError, InputError, MemoryError):
             raise
         except Exception as error:  # a message that passed the checks must still not stop the hub
             log.debug("%s: merging failed", name, exc_info=True)
+            for key, count in counts.items():
+                setattr(tally, key, count)
             if len(entries) == 1:
                 return [Aside(entries[0], "malformed", f"{type(error).__name__}: {error}"[:300])]
             half = len(entries) // 2
             return self._merge(name, tally, entries[:half]) + self._merge(name, tally, entries[half:])
-        finally:
-            self._progress()
 
     def _set_aside(self, refused: Sequence[Aside]) -> None:
-        self._aside.keep(refused)
-        for each in refused:
-            self.ledger.set_aside[each.reason] = self.ledger.set_aside.get(each.reason, 0) + 1
+        with self._lock:
+            self._aside.keep(refused)
+            for each in refused:
+                self.ledger.set_aside[each.reason] = self.ledger.set_aside.get(each.reason, 0) + 1
 
 
-def _steps(entries: Sequence[Entry]) -> Iterator[Sequence[Entry]]:
-    start = size = 0
-    for end, entry in enumerate(entries, 1):
-        size += len(entry.payload)
-        if size > STEP_BYTES or end == len(entries):
-            yield entries[start:end]
-            start, size = end, 0
+def _counts(tally: Tally) -> dict[str, Any]:
+    """What an attempt that fails must leave as it was."""
+    return {key: getattr(tally, key) for key in ("taken", "records", "duplicates", "heard")}
+
+
+def _misaddressed(entry: Entry) -> Aside:
+    try:
+        messages.address(entry.topic)
+    except messages.Refused as refusal:
+        return Aside(entry, refusal.reason, str(refusal))
+    raise AssertionError(entry.topic)
 
 
 def _is_id(name: str) -> bool:

@@ -24,8 +24,23 @@ MOST_FLAGS = 500  # characters
 MOST_DEPTH = 12
 _AHEAD = 10 * MINUTE  # of our clock; a record past this is misdated
 _INT32 = 2**31 - 1
-_RANGES = {"interval": (1, DAY // SECOND), "revision": (0, _INT32), "_n": (0, _INT32), "_qc": (0, 3)}
 _HASH = re.compile(r"[A-Za-z0-9_-]{1,64}")  # it names a file
+
+
+def _whole(least: int, most: int) -> Any:
+    return Annotated[float, msgspec.Meta(ge=least, le=most, multiple_of=1)]  # to JSON, 600.0 is 600
+
+
+_FIXED: dict[str, Any] = {
+    **dict.fromkeys(("schema", "station", "time", "settings"), Any),
+    "interval": _whole(1, DAY // SECOND),
+    "revision": _whole(0, _INT32),
+}
+_BY_ENDING: dict[str, Any] = {
+    "_n": _whole(0, _INT32) | None,
+    "_qc": _whole(0, 3) | None,
+    "_flags": Annotated[str, msgspec.Meta(max_length=MOST_FLAGS)] | None,
+}
 
 
 class Refused(Exception):
@@ -98,7 +113,7 @@ def parse(station: str, kind: str, payload: bytes, size: int) -> Any:
         if kind == "meta":
             return _meta(station, content)
         return _status(content) if kind == "status" else alarm_of(content)
-    except (ValueError, msgspec.ValidationError) as error:
+    except (ValueError, OverflowError, msgspec.ValidationError) as error:
         raise Refused("malformed", str(error)) from None
 
 
@@ -123,46 +138,32 @@ def alarm_of(content: dict[str, Any]) -> Alarm:
 
 
 def _record(content: dict[str, Any]) -> Record:
-    for name, rule in _rules(tuple(content)):
-        value = content[name]
-        kind = type(value)
-        if rule is float:
-            if kind is float or value is None or (kind is int and abs(value) < 1e308):
-                continue
-            raise ValueError(f"`{name}` is {_shown(value)}, not a number")
-        if rule is str:
-            if value is None or (kind is str and len(value) <= MOST_FLAGS):
-                continue
-            raise ValueError(f"`{name}` is not text of up to {MOST_FLAGS} characters")
-        if kind in (int, float) and rule[0] <= value <= rule[1] and value == int(value):
-            content[name] = int(value)
-        elif value is not None or name in _RANGES:
-            raise ValueError(f"`{name}` is {_shown(value)}, not a whole number from {rule[0]} to {rule[1]}")
+    msgspec.convert(content, _shape(tuple(content)))
     _check_hash(content["settings"])
     time = instant(content["time"])
     del content["schema"], content["station"]
-    content["time"] = iso(time)
+    content.update(time=iso(time), interval=int(content["interval"]), revision=int(content["revision"]))
     return Record(time, content["revision"], content)
 
 
 @lru_cache(maxsize=64)
-def _rules(names: tuple[str, ...]) -> list[tuple[str, Any]]:
-    """For each column, its type or its range. A station's records all have the same names."""
-    fixed = ("schema", "station", "time", "settings")
-    if missing := [name for name in (*fixed, "interval", "revision") if name not in names]:
+def _shape(names: tuple[str, ...]) -> type[msgspec.Struct]:
+    """The types of these columns. A station's records all have the same."""
+    if missing := [name for name in _FIXED if name not in names]:
         raise ValueError(f"`{missing[0]}` is missing")
     if len(names) > MOST_COLUMNS:
         raise Refused("oversized", f"it has {len(names):,} columns, and the limit is {MOST_COLUMNS:,}")
     if len({name.lower() for name in names}) < len(names):
         raise ValueError("two of its columns differ only in letter case")
-    rules: list[tuple[str, Any]] = []
-    for name in names:
+    fields = []
+    for index, name in enumerate(names):
         if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_-]{0,69}", name) or name != name.lower() in RESERVED:
             raise ValueError(f"{_shown(name)} cannot be the name of a column")
-        if name not in fixed:
-            ending = name[name.rfind("_") :] if "_" in name else name
-            rules.append((name, str if ending == "_flags" else _RANGES.get(ending, float)))
-    return rules
+        kind = _FIXED.get(name) or _BY_ENDING.get(
+            name[name.rfind("_") :] if "_" in name else "", float | None
+        )
+        fields.append((f"f{index}", kind, msgspec.field(name=name)))
+    return msgspec.defstruct("Record", fields)
 
 
 def _meta(station: str, content: dict[str, Any]) -> Meta:

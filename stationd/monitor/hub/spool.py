@@ -108,18 +108,27 @@ def size_of(folder: Path) -> int:
     return total
 
 
-def read(path: Path) -> Iterator[Entry]:
-    """A torn last line was never acknowledged, so the broker sends it again."""
-    damaged = 0
+def topics(path: Path) -> Iterator[tuple[int, str]]:
+    """Of each entry, with its offset. A torn last line was never acknowledged, so the broker sends it again."""
+    damaged = offset = 0
     with path.open("rb") as file:
         for line in file:
             content = disk.unseal(line)
             if isinstance(content, dict):
                 check_format(content.get("format"), path)
             elif content:
-                received, topic, payload, size, retained = content
-                yield Entry(received, topic, b64decode(payload), size, retained)
+                yield offset, content[1]
             else:
                 damaged += line.endswith(b"\n")
+            offset += len(line)
     if damaged:
         log.error("%s: %d lines are damaged; any record lost with them will show as a gap", path, damaged)
+
+
+def read(path: Path, offsets: Iterable[int] | None = None) -> Iterator[Entry]:
+    with path.open("rb") as file:
+        for offset in (offset for offset, _ in topics(path)) if offsets is None else offsets:
+            file.seek(offset)
+            if content := disk.unseal(file.readline()):
+                received, topic, payload, size, retained = content
+                yield Entry(received, topic, b64decode(payload), size, retained)

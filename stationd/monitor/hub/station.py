@@ -146,13 +146,11 @@ def _note_start(tally: Tally, status: dict[str, Any]) -> None:
     """A daemon makes a record of every interval, so a hub that started after it has a gap from then."""
     clock = status.get("clock")
     steady = isinstance(clock, dict) and clock.get("synced") and not clock.get("steps")
-    scanned = any(device.get("scans") for device in status.get("devices", {}).values())
-    if steady and scanned and all(status.get(key) for key in ("started", "last_record", "interval")):
+    scanning = any("scans" in device for device in status.get("devices", {}).values())
+    if steady and scanning and status.get("started") and status.get("interval"):
         length = status["interval"] * SECOND
         first = (messages.instant(status["started"]) + _WAKING) // length * length
-        last = messages.instant(status["last_record"])
-        if first < last <= messages.instant(status.get("time") or status["last_record"]):
-            tally.owed = gaps.union([*tally.owed, (first, last)])
+        tally.since = min(first, tally.since or first)
 
 
 def _alarms(folder: Folder, offered: Sequence[tuple[Entry, Alarm]], webhook: bool) -> None:
