@@ -36,6 +36,7 @@ record = "{record}"
 driver = "cr300"
 port = "tcp://127.0.0.1:1"
 values = {names}
+checks = false
 {channels}{extra}"""
 
 

@@ -43,6 +43,7 @@ def parse_interval(text: str, step: int = SECOND) -> int:
     if length % step:
         raise ValueError(f"{text!r} must be a multiple of {format_duration(step)}")
     if DAY % length:
+        step = MINUTE if length > MINUTE else step
         steps = min(length // step, DAY // step)
         below = next(n for n in range(steps, 0, -1) if DAY % (n * step) == 0)
         raise ValueError(f'{text!r} does not divide a day; try "{format_duration(below * step)}" or "10min"')

@@ -44,7 +44,7 @@ class Broker:
         else:
             self.folder.mkdir(parents=True, exist_ok=True)
             stay = ["user root"] if os.geteuid() == 0 else []  # else it cannot read a test's private folder
-            lines = [*stay, "max_queued_messages 0", f"listener {self.port} 127.0.0.1", *self.lines]
+            lines = [*stay, "max_queued_messages 1000000", f"listener {self.port} 127.0.0.1", *self.lines]
             (self.folder / "mosquitto.conf").write_text("\n".join(lines) + "\n")
             command = [MOSQUITTO, "-c", self.folder / "mosquitto.conf"]
         self.process = subprocess.Popen(command, stdin=subprocess.PIPE, stderr=subprocess.DEVNULL)

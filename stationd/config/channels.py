@@ -5,7 +5,7 @@ from datetime import date
 from typing import Annotated, Any
 
 from msgspec import Meta, field
-from msgspec.structs import force_setattr
+from msgspec.structs import fields, force_setattr
 
 from stationd.config.quantities import PLAIN, QUANTITIES, Quantity, quantity_named
 from stationd.config.site import check_name
@@ -35,6 +35,10 @@ class Dated(Table, frozen=True, kw_only=True):
         parsed("from", parse_time, self.start)
         if isinstance(self.start, date):
             force_setattr(self, "start", self.start.isoformat())
+        # msgspec omits a default float only if it is the very object, and the settings' hash must not hang on that.
+        for each in fields(self):
+            if getattr(self, each.name) == each.default:
+                force_setattr(self, each.name, each.default)
 
     def begins(self, utc_offset: int) -> int:
         return parse_time(self.start, utc_offset)

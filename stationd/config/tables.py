@@ -33,7 +33,12 @@ class Fault(Exception):
 def suggest(word: str, known: Iterable[str]) -> str:
     choices = list(known)
     folded = {choice.lower(): choice for choice in choices}
-    near = get_close_matches(word.lower(), folded, 1) or [c for c in folded if c.startswith(word.lower())]
+    typed = word.lower()
+    near = (
+        [choice for choice in folded if sorted(choice) == sorted(typed)]
+        or get_close_matches(typed, folded, 1)
+        or [choice for choice in folded if choice.startswith(typed)]
+    )
     if near:
         return f'did you mean "{folded[near[0]]}"?'
     return "the choices are " + ", ".join(choices) if choices else "there are none"

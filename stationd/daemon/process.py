@@ -75,7 +75,7 @@ class RecorderProcess:
                 self._buffer += chunk
             else:
                 self.release()
-                code = child.returncode
+                code = child.wait()
                 return Report(
                     error=f"it died of signal {-code}" if code < 0 else f"it exited with status {code}"
                 )

@@ -120,8 +120,9 @@ class Supervisor:
         self._advanced = False
         try:
             report = self._runner.turn(order, recorded, self._patience)
-        except OSError as error:
-            report = Report(error=f"it cannot be started: {error.strerror}")
+        except Exception as error:  # out of memory or of processes, say; this thread must go on
+            self._runner.kill()
+            report = Report(error=f"it cannot be run: {error}")
         if report.error and report.error != self.report.error and not self._stopping:
             log.error("the recorder failed (%s). Scanning goes on, and it is tried again", report.error)
         elif self.report.error and not report.error:

@@ -40,8 +40,8 @@ class _HungUp(Rejected):
     pass
 
 
-class _Silent(LinkError):
-    pass
+class Silent(LinkError):
+    """Nothing comes back, yet the connection stays open."""
 
 
 class _WrongVersion(Rejected):
@@ -92,7 +92,7 @@ class Link:
         self.messages: deque[MQTTMessage] = deque()
         self._settings, self._persistent = settings, persistent
         self._answer: ReasonCode | None = None
-        self._farewell = ""
+        self._loss = LinkError("the connection was lost")
         clean = None if version == "5" else not persistent
         self.client = Client(
             CallbackAPIVersion.VERSION2,
@@ -150,12 +150,12 @@ class Link:
         try:
             while self._answer is None and time.monotonic() < deadline:
                 self.pump(0.1)
-        except LinkError:
-            if self._answer is None:
+        except LinkError as error:
+            if self._answer is None and not isinstance(error, Silent):
                 cure = "it may want mqtts://, a client certificate or a login"
                 raise _HungUp(f"it closed the connection without a word; {cure}") from None
         if self._answer is None:
-            raise _Silent(f"no answer within {patience:g} s; the link may be swallowing traffic")
+            raise Silent(f"no answer within {patience:g} s; the link may be swallowing traffic")
         if self._answer.is_failure:
             kind = _WrongVersion if self._answer.value == _UNSUPPORTED_VERSION else Rejected
             raise kind(f"it refused the connection: {self._answer}")
@@ -174,7 +174,7 @@ class Link:
         """Wait for traffic, and deal with some. Raises LinkError."""
         sock: Any = self.client.socket()
         if sock is None:
-            raise LinkError(self._farewell or "the connection was lost")
+            raise self._loss
         buffered = isinstance(sock, ssl.SSLSocket) and sock.pending() > 0
         readers = [sock, waker.reader] if waker else [sock]
         writers = [sock] if self.client.want_write() else []
@@ -197,7 +197,7 @@ class Link:
 
     def _check(self, code: MQTTErrorCode) -> None:
         if code != MQTTErrorCode.MQTT_ERR_SUCCESS:
-            raise LinkError(self._farewell or "the connection was lost")
+            raise self._loss
 
     def _connected(self, _c: Client, _u: Any, flags: Any, reason: ReasonCode, properties: Any) -> None:
         self._answer, self.resumed = reason, flags.session_present
@@ -205,9 +205,9 @@ class Link:
 
     def _disconnected(self, _c: Client, _u: Any, flags: Any, reason: ReasonCode, _p: Any) -> None:
         if flags.is_disconnect_packet_from_server:
-            self._farewell = f"it closed the connection: {reason}"
+            self._loss = LinkError(f"it closed the connection: {reason}")
         elif reason == "Keep alive timeout":
-            self._farewell = "no answer to a ping; the link may be swallowing traffic"
+            self._loss = Silent("no answer to a ping; the link may be swallowing traffic")
 
     def _acknowledged(self, mid: int, reasons: list[ReasonCode]) -> None:
         self.acks.append(Ack(mid, next((str(reason) for reason in reasons if reason.is_failure), None)))
@@ -237,11 +237,11 @@ def connect(
     # An old broker refuses MQTT 5, hangs up, or says nothing. So may a poor link, and 3.1.1 hides refusals:
     # fall back only if 5 fails again just after the broker has been seen to answer.
     with suppress(_WrongVersion):
-        with suppress(_HungUp, _Silent):
+        with suppress(_HungUp, Silent):
             return attempt("5", usual=0.0)
         began = time.monotonic()
         attempt("3.1.1").close(clean=True)
-        with suppress(_HungUp, _Silent):
+        with suppress(_HungUp, Silent):
             return attempt("5", usual=time.monotonic() - began)
     return attempt("3.1.1")
 

@@ -11,7 +11,7 @@ from typing import Any
 from stationd.config.mqtt import Mqtt
 from stationd.config.setup import Meta
 from stationd.errors import InputError
-from stationd.publish.link import Link, LinkError, Rejected, Waker, connect
+from stationd.publish.link import Link, LinkError, Rejected, Silent, Waker, connect
 from stationd.publish.outbox import Message, Outbox
 from stationd.publish.payloads import encode, payload, topic
 from stationd.publish.window import Item, Window
@@ -118,13 +118,22 @@ class Publisher:
         try:
             log.info("connected to %s by MQTT %s", self.settings.address, link.version)
             self._link, self._flying, self._held, self._announce = link, {}, {}, True
-            self._resume_at, self._refused, self.error = 0.0, {}, None
+            self._resume_at, self.error = 0.0, self.error if self._refused else None
             self._window.rewind()
             while self._stop_by is None or (time.monotonic() < self._stop_by and self._flying):
                 self._turn(link)
             with suppress(LinkError):
                 self._sign_off(link)
                 clean = True
+        except LinkError as error:
+            self._take_acks(link)
+            if self._refused:
+                raise Rejected(self.error) from None
+            if self._flying and not isinstance(error, Silent):  # some brokers refuse by hanging up
+                raise LinkError(
+                    f"{error} during a publish; if that repeats, check the broker's ACL"
+                ) from None
+            raise
         finally:
             self._link = None
             link.close(clean)
@@ -138,7 +147,7 @@ class Publisher:
         link.pump(POLL if self._stop_by is None else 0.05, self._waker)
         self._take_acks(link)
         if self._flying and time.monotonic() - self._heard > link.patience:
-            raise LinkError(f"no acknowledgement for {link.patience:g} s; the link may be swallowing traffic")
+            raise Silent(f"no acknowledgement for {link.patience:g} s; the link may be swallowing traffic")
 
     def _send_next(self, link: Link) -> bool:
         """The present first, then the backlog."""

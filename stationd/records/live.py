@@ -121,9 +121,19 @@ class LiveRecorder:
         with self.folder.lock():
             owed = self.folder.asked("alarms")
             if days := sorted({*owed, *self._recent}):
-                update_alarms(self.recorder, self.config.alarms, days, live=True)
+                update_alarms(
+                    self.recorder, self.config.alarms, days, live=True, late=_unscanned(self.config)
+                )
             for day in owed:
                 self.folder.done("alarms", day)
+
+
+def _unscanned(config: Config) -> list[str]:
+    """The channels whose rows come from files or a logger's memory, and so are late by nature."""
+    devices = {
+        name: (channel.source or "").partition(".")[0] for name, channel in config.setup.channels.items()
+    }
+    return [name for name, device in devices.items() if device and config.devices[device].port is None]
 
 
 def _unrecorded(

@@ -41,7 +41,7 @@ def test_a_full_disk_raises_an_alarm_and_writing_resumes_by_itself(tmp_path, sma
     subscriber = broker.subscribe()
     with simulated(tmp_path, f'[storage]\nmin_free_mb = 0\n[mqtt]\nurl = "{broker.url}"\n') as daemon:
         daemon.start().records()
-        with open(small_disk / "filler", "wb", buffering=0) as filler:
+        with (small_disk / "filler").open("wb", buffering=0) as filler:
 
             def refused():
                 try:  # again and again, because the station frees a page now and then
@@ -55,7 +55,7 @@ def test_a_full_disk_raises_an_alarm_and_writing_resumes_by_itself(tmp_path, sma
         (small_disk / "filler").unlink()
         assert_no_gap(daemon)
         until(lambda: "disk" in [alarm.kind for alarm in alarms.load(Folder(small_disk, "roof"))])
-    assert [(alarm["kind"], alarm["closed"]) for alarm in subscriber.of("alarm")][0] == ("disk", None)
+    assert (subscriber.of("alarm")[0]["kind"], subscriber.of("alarm")[0]["closed"]) == ("disk", None)
 
 
 def test_it_starts_on_a_read_only_disk_and_keeps_the_scans_until_it_can_write(tmp_path, small_disk):

@@ -50,7 +50,8 @@ def test_the_resident_process_loads_no_scientific_library(tmp_path, broker):
 def test_status_tells_health_by_its_exit_code(daemon, cli):
     def status():
         result = cli("status", "--config", daemon.path, "--json")
-        assert result.code == (not (found := json.loads(result.out))["healthy"])
+        found = json.loads(result.out)
+        assert result.code == (not found["healthy"])
         return found
 
     assert status()["state"] == "offline"

@@ -67,16 +67,20 @@ def test_a_link_that_breaks_every_few_messages_still_delivers(sender, broker):
 
 
 @needs_mosquitto
-def test_a_refused_publish_stays_in_the_outbox_until_the_acl_allows_it(sender, tmp_path):
+@pytest.mark.parametrize("queue", [1000, 0])  # with no limit, Debian's Mosquitto refuses by hanging up
+def test_a_refused_publish_stays_in_the_outbox_until_the_acl_allows_it(sender, tmp_path, queue):
     acl = tmp_path / "acl"
     acl.write_text(
         "topic read stationd/#\ntopic write stationd/roof/status\ntopic write stationd/roof/latest\n"
     )
-    with Broker(tmp_path / "broker", ["allow_anonymous true", f"acl_file {acl}"]) as broker:
+    with Broker(
+        tmp_path / "broker", ["allow_anonymous true", f"acl_file {acl}", f"max_queued_messages {queue}"]
+    ) as broker:
         subscriber = broker.subscribe()
         sender.queue(5)
         publisher = sender.start(broker.url)
-        assert "refuses stationd/roof/record: Not authorized" in until(lambda: publisher.error)
+        why = "refuses stationd/roof/record: Not authorized" if queue else "check the broker's ACL"
+        until(lambda: why in (publisher.error or ""))
         sender.queue(1)
         until(lambda: subscriber.of("latest")[-1:] == [{"schema": 1, "station": "roof", "n": 5}])
         assert (sender.outbox.backlog(), numbers(subscriber)) == (6, [])
@@ -119,7 +123,7 @@ def test_it_falls_back_to_3_1_1_and_the_status_warns(make_site, tmp_path):
 def test_a_command_fails_clearly_when_the_broker_is_down(sender, monkeypatch):
     monkeypatch.setattr(sending, "GIVE_UP", 0.0)
     settings = Mqtt(url=f"mqtt://me:secret@127.0.0.1:{free_port()}")
-    with pytest.raises(Failure, match="Connection refused.*2 messages wait") as failure:
-        with sending.sending(settings, sender.outbox):
-            sender.queue(2)
+    refused = pytest.raises(Failure, match=r"Connection refused.*2 messages wait")
+    with refused as failure, sending.sending(settings, sender.outbox):
+        sender.queue(2)
     assert "secret" not in str(failure.value)
