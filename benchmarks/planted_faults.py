@@ -34,14 +34,15 @@ class Minutes:
     values: Values
     zenith: Floats
     azimuth: Floats
+    extremes: bool = False  # taken as scans, so that records have a minimum and a maximum
 
     def take(self, start: int, end: int) -> "Minutes":
         part = slice(*np.searchsorted(self.time, [start, end], "right"))
         values = {name: column[part].copy() for name, column in self.values.items()}
         return Minutes(self.name, self.site, self.time[part], values, self.zenith[part], self.azimuth[part])
 
-    def only(self, *channels: str) -> "Minutes":
-        return replace(self, values={name: self.values[name] for name in channels})
+    def only(self, *channels: str, extremes: bool = False) -> "Minutes":
+        return replace(self, values={name: self.values[name] for name in channels}, extremes=extremes)
 
     @property
     def setup(self) -> Setup:
@@ -49,7 +50,12 @@ class Minutes:
 
     @property
     def rows(self) -> Rows:
-        return Rows(self.time, {f"file.{name}": column for name, column in self.values.items()}, MINUTE, True)
+        return Rows(
+            self.time,
+            {f"file.{name}": column for name, column in self.values.items()},
+            MINUTE,
+            not self.extremes,
+        )
 
     def records(self) -> Columns:
         return make_records(self.setup, [Layer("file", self.rows)], on_marks(self.rows, self.setup.record))
@@ -84,6 +90,7 @@ class Fault:
     gross: bool = False
     days: int = 2  # how long it is watched
     channels: tuple[str, ...] = ("ghi", "dni", "dhi", "battery")
+    extremes: bool = False
 
 
 def _scaled(channel: str, gain: float, offset: float = 0.0) -> Callable[..., None]:
@@ -161,6 +168,7 @@ def _dropouts(count: int) -> Callable[..., None]:
 def faults() -> Iterator[Fault]:
     for leak in (0, 0.01):
         yield Fault(f"tracker off, {leak * 100:g} % of DNI left", "tracker_off", "dni", _tracker(leak), True)
+    yield Fault("tracker off, records with extremes", "tracker_off", "dni", _tracker(0), extremes=True)
     for name in ("ghi", "dni", "dhi"):
         yield Fault(f"{name} dead", "closure", name, _dead(name), True)
     for name in ("ghi", "dni", "dhi"):

@@ -4,6 +4,7 @@ Alarms are a function of the archive. The rules run again from the first day tha
 what it was before, and the stored alarms are then made to agree. So order, repeats and crashes do not matter.
 """
 
+import time
 from bisect import bisect_left
 from collections.abc import Collection, Iterable, Iterator
 from functools import cache, lru_cache, partial
@@ -24,6 +25,7 @@ from stationd.records.recorder import Recorder
 from stationd.times import DAY
 
 RECENT = 8  # days that are looked at unasked, in case a crash came between their records and their alarms
+BATCH = 64  # days judged in one hold of the lock: about half a second
 
 
 def update_alarms(
@@ -46,13 +48,20 @@ def update_alarms(
             return []
         if late is not None and sorted(late) != (folder.recall("late") or []):
             folder.remember("late", sorted(late))
-        review = _Review(recorder, settings, live)
-        changes = sorted(
-            review.changes(set(days)), key=lambda alarm: (alarm.closed or alarm.opened, alarm.key)
-        )
-        store_and_announce(folder, changes, outbox, webhook)
-        review.checkpoints.save()
-        return changes
+    ordered = sorted(set(days))
+    changed: list[Alarm] = []
+    for start in range(0, len(ordered) or 1, BATCH):
+        if start:
+            time.sleep(0.005)  # or a waiting daemon would not get the lock
+        batch, following = ordered[start : start + BATCH], ordered[start + BATCH : start + BATCH + 1]
+        with folder.lock():
+            review = _Review(recorder, settings, live)
+            changes = review.changes(batch, *following)
+            news = sorted(changes, key=lambda alarm: (alarm.closed or alarm.opened, alarm.key))
+            store_and_announce(folder, news, outbox, webhook)
+            review.checkpoints.save()
+        changed += news
+    return changed
 
 
 class _Review:
@@ -84,17 +93,21 @@ class _Review:
         checkpoint = self.checkpoints.get(day)
         return checkpoint is None or checkpoint.files != self._stamps(day)
 
-    def changes(self, changed: set[int]) -> Iterator[Alarm]:
+    def changes(self, changed: Iterable[int], next_batch: int | None = None) -> Iterator[Alarm]:
         asked = {solar for day in changed for solar in self._overlap(day, self.offset)}
         due = {bisect_left(self.days, day) for day in asked}
-        due |= {place for place in range(len(self.days))[-RECENT:] if self._stale(self.days[place])}
+        end = len(self.days)
+        if next_batch is None:
+            due |= {place for place in range(end)[-RECENT:] if self._stale(self.days[place])}
+        else:
+            end = bisect_left(self.days, self._overlap(next_batch, self.offset)[0])
         found: dict[Key, Alarm] = {}
         spans: list[tuple[int, int]] = []
         place = 0
         for first in sorted(due):
-            if place <= first < len(self.days):
+            if place <= first < end:
                 start, watch = self._resume(first, place)
-                place = self._run(start, watch, due, found)
+                place = self._run(range(start, end), watch, due, found)
                 # A long record belongs to the day that holds its middle, so the records tell the span.
                 spans.append((self.began, self.ended if place < len(self.days) else 2**62))
         if spans:
@@ -108,13 +121,14 @@ class _Review:
                 return start, watch
         return furthest, Watch()
 
-    def _run(self, start: int, watch: Watch, due: set[int], found: dict[Key, Alarm]) -> int:
+    def _run(self, places: range, watch: Watch, due: set[int], found: dict[Key, Alarm]) -> int:
         """Returns the place after the last that it judged."""
+        start = places.start
         self.began = self.ended = watch.last or self.days[start] * DAY - self.offset
         found.update({alarm.key: alarm for alarm in watch.open.values()})
         newest = max(self.files, default=None)
         first_due = min(place for place in due if place >= start)
-        for place in range(start, len(self.days)):
+        for place in places:
             number = self.days[place]
             if day := self._day(number):
                 found.update(judge_day(day, watch, self.notes))
@@ -126,7 +140,7 @@ class _Review:
             settled = day and before and before.watch == now and place >= first_due and following not in due
             if settled and following < len(self.days) and not self._stale(self.days[following]):
                 return following
-        return len(self.days)
+        return places.stop
 
     def _day(self, number: int) -> Day | None:
         """With the settings that made its last record."""

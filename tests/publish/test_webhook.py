@@ -146,7 +146,8 @@ def test_a_person_hears_of_a_lost_device_once_across_a_restart(tmp_path, server,
         heard = broker.subscribe()
         with simulated(
             tmp_path,
-            f'[mqtt]\nurl = "{broker.url}"\n[alarms]\nwebhook = "{server.url}"\nafter = "2s"\nignore = ["no_data:ghi", "no_data:dhi", "stuck", "closure", "tracker_off"]\n',
+            f'[mqtt]\nurl = "{broker.url}"\n[alarms]\nwebhook = "{server.url}"\nafter = "2s"\n'
+            'ignore = ["no_data:ghi", "no_data:dhi", "stuck", "closure", "tracker_off"]\n',
         ) as daemon:
             daemon.rig.start_fault("logger", "silent")
             daemon.start()

@@ -104,6 +104,18 @@ def test_whole_numbers_under_a_clear_noon_are_not_stuck():
     assert days.brief() == []
 
 
+def test_a_coarse_converter_in_five_minute_means_is_not_stuck():
+    days = Days(2, latitude=40, start="2024-01-02", step=300 * SECOND)
+    days.values["dhi"] = np.round(days.values["dhi"] / 0.758) * 0.758
+    assert days.brief() == []
+
+
+def test_a_floating_input_is_one_alarm():
+    days = Days(2).scale("dhi", 0, 1, 40, -900)
+    assert [alarm[:2] for alarm in days.brief()] == [("night_offset", "dhi")]
+    assert "loose input" in days.alarms()[0].message
+
+
 def test_stuck_shows_in_a_file_of_ten_minute_means():
     assert Days(1, step=600 * SECOND).freeze("ghi", 9).brief() == [("stuck", "ghi", 9.5, None)]
 

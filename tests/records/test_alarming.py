@@ -74,6 +74,14 @@ def test_files_in_any_order_and_twice(tmp_path, order):
     assert stored(tmp_path / "hub", days) == days.alarms()
 
 
+@pytest.mark.parametrize("batch", [1, 3])
+def test_batches_make_no_difference(tmp_path, monkeypatch, batch):
+    days = troubled(124.5)
+    monkeypatch.setattr(alarming, "BATCH", batch)
+    assert not any(alarm.revision for alarm in feed(tmp_path, days))
+    assert stored(tmp_path, days) == days.alarms() and feed(tmp_path, days) == []
+
+
 class Crash(Exception):
     pass
 

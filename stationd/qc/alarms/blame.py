@@ -55,6 +55,8 @@ def _unlikely(gain: Gain, suspect: int) -> float:
     """Sensors mostly fail low: a little by dirt, wholly by a cable. A pyrheliometer's window suffers first."""
     if gain < 0.015:
         return -2.0
+    if gain > 1 and suspect == 1:
+        return 7.0  # nothing but a wrong sensitivity adds to the beam
     size = abs(np.log(gain))
     return float(1.5 * min(size, 1.5) if gain < 1 else 1.5 + 4 * size) + (0.0 if suspect == 1 else 0.5)
 

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from drivers.rows import Floats, Mask
 from stationd.qc.alarms import blame, drift
 from stationd.qc.alarms.day import cos
-from stationd.qc.alarms.sensors import lost_in_time
+from stationd.qc.alarms.sensors import WILD, lost_in_time
 from stationd.qc.alarms.steps import NIGHT, Steps
 from stationd.qc.alarms.watch import Finding, Signal, Watch
 
@@ -20,6 +20,11 @@ _CHECK = (
     "its dome for dirt, dew or snow, its level, shade on it, and its cable",
     "its window for dirt, dew or frost, its alignment, and its cable",
     "its dome for dirt, dew or snow, the shading ball, and its cable",
+)
+_CHECK_HIGH = (
+    "its level, its sensitivity, and for frost or reflections",
+    "its sensitivity",
+    "that the ball shades the whole dome, then its sensitivity",
 )
 
 
@@ -80,6 +85,8 @@ class Closure:
 
     def accounted(self) -> bool:
         causes = ("tracker_off", *SIGNALS, *(f"stuck:{name}" for name in self.steps.day.trio))
+        if any(self.watch.notes.get(f"night_offset:{name}") == WILD for name in self.steps.day.trio):
+            return True
         return any(cause in self.watch.open for cause in causes) or lost_in_time(self.steps, self.watch)
 
     def _telling(self, name: str, index: int) -> bool:
@@ -112,14 +119,14 @@ class Closure:
         seen = f"GHI is {ghi:.0f} W/m², but DHI {dhi:.0f} and DNI {dni:.0f} add up to {dhi + self.beam[index]:.0f}"
         if gain < 0.05:
             verdict = (
-                "which reads next to nothing. Check its cable and connector, and for snow or a cover on it"
+                "which reads nothing of use. Check its cable and connector, and for snow or a cover on it"
             )
             return Finding(name, f"{seen}. The likeliest is {name}, {verdict}.", 1.0)
         if suspect == 2 and gain > 1 and dhi > 0.85 * ghi and self.beam[index] > 0.15 * ghi:
             verdict = "which seems unshaded. Check the shading ball or band"
         else:
             size = f"{abs(gain - 1):.0%}".replace("%", " %") + (" low" if gain < 1 else " high")
-            verdict = f"about {size}. Check {_CHECK[suspect]}{'' if gain < 1 else ', and its sensitivity'}"
+            verdict = f"about {size}. Check {(_CHECK if gain < 1 else _CHECK_HIGH)[suspect]}"
         return Finding(
             name, f"{seen}. The likeliest is {name}, {verdict}.", float(np.clip(abs(gain - 1), 0.1, 0.9))
         )

@@ -13,6 +13,7 @@ from stationd.qc.alarms.watch import Finding, Signal, Watch
 from stationd.qc.further import DARK
 
 DEAD = 1.0  # W/m². With the sun 15° up, hardly a thunderstorm leaves less
+WILD = 100.0  # W/m² at night
 _FOLLOWS_SUN = {"dni": 0.3, "dhi": 0.5}  # a clear sky's reading goes as μ to about this power; else 1.2
 
 
@@ -37,6 +38,8 @@ def frozen(steps: Steps, name: str) -> Floats:
     digits = value * np.where(steps.single(name), 10, steps.count(name))
     fine = (np.abs(value - np.round(value)) > 1e-6) & ~steps.single(name)
     fine |= np.logical_or.accumulate((np.abs(digits - np.round(digits)) > 1e-3) & (value > DARK))
+    fine &= steps.single(name) | (steps.count(name) >= 5)  # a coarse converter can give two rows alike
+    flat[1:] &= ~(flat[:-1] & (jump(value)[1:] > 1e-9))  # it moved between two steps
     return np.where(flat, np.where(fine | company, 1.0, sure), 0.0)
 
 
@@ -127,5 +130,9 @@ def _offset(steps: Steps, name: str, beyond: Mask, index: int) -> Finding:
     offset = np.median(steps.value[name][: index + 1][beyond[: index + 1]][-6:])
     lowest, highest = steps.day.settings.night_offset
     seen = f"{name} reads {offset:+.1f} W/m² at night, outside the ordinary {lowest:+g} to {highest:+g}"
+    if abs(offset) > WILD:
+        return Finding(
+            name, f"{seen}. That is no offset: check for an open or loose input, and its cable.", WILD
+        )
     causes = "its ventilator and heater" if offset < 0 else "for lamps nearby, damp in its connector"
     return Finding(name, f"{seen}. Check {causes}, its earthing and the logger's zero. It is not subtracted.")
