@@ -74,7 +74,7 @@ def _figure(curves: Curves, size: Size) -> Figure:
     ticks = range(first, last + 1, -(-(last - first) // (6 if size.width < 500 else 12)))
     axes = lowest = panel(height - layout.TOP - size.plot, size.plot)
     axes.set_xticks(ticks, [""] * len(ticks))
-    axes.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
+    axes.yaxis.set_major_locator(MaxNLocator(8, steps=[1, 2, 5, 10]))
     axes.grid()
     _curves(axes, curves)
     if labelled:
@@ -105,7 +105,15 @@ def _curves(axes: Any, curves: Curves) -> None:
     gaps = np.flatnonzero(curves.starts[1:] > curves.ends[:-1] + _SAME) + 1  # a line must not bridge them
     x = np.insert((curves.starts + curves.ends) / 2, gaps, np.nan)
     for trace, place in zip(curves.traces, layout.colours([t.channel for t in curves.traces]), strict=True):
-        colour, y = style.COLOURS[place], np.insert(np.clip(trace.value, low, high), gaps, np.nan)
+        colour, reach = style.COLOURS[place], 10 * (high - low)
+        y = np.insert(np.clip(trace.value, low - reach, high + reach), gaps, np.nan)
+        for beyond, edge, marker in (
+            (y > high, high, "^"),
+            (y < low, low, "v"),
+        ):  # off the scale, but not hidden
+            if beyond.any():
+                at = np.unique(np.round(x[beyond] * 6) / 6)
+                axes.plot(at, np.full(len(at), edge), marker, color=colour, markersize=5, clip_on=False)
         known = np.r_[False, np.isfinite(y), False]
         dotted = known[1:-1] & ~known[:-2] & ~known[2:]  # a line needs two points
         if trace.channel.kind.reduce == "direction":  # or each pass through north would cross the chart

@@ -7,8 +7,6 @@ import msgspec
 from msgspec import Struct
 from msgspec.structs import replace
 
-from stationd.errors import InputError
-from stationd.monitor.hub import summary
 from stationd.monitor.hub.settings import home_of
 from stationd.monitor.standing import instant
 from stationd.monitor.web.stored import Stamp, stamp
@@ -59,15 +57,17 @@ class Hub(Struct, frozen=True):
 
 def report(data: Path, now: int) -> Hub | None:
     """None if the folder is no hub's."""
-    hub = _read(data, stamp(home_of(data) / "status.json"))
+    path = home_of(data) / "status.json"
+    hub = _read(path, stamp(path))
     if hub is None or (instant(hub.time) or 0) > now - STALE:
         return hub
     return replace(hub, running=False)
 
 
 @lru_cache(maxsize=2)
-def _read(data: Path, _: Stamp) -> Hub | None:
+def _read(path: Path, _: Stamp) -> Hub | None:
+    """Not by the hub's own `summary.read`, which tries the hub's lock: this process takes none."""
     try:
-        return msgspec.convert(summary.read(data), Hub | None)
-    except (msgspec.ValidationError, InputError, OSError):
+        return msgspec.json.decode(path.read_bytes(), type=Hub)
+    except (msgspec.DecodeError, ValueError, OSError):
         return None

@@ -1,6 +1,7 @@
 """The listening socket, and uvicorn on it."""
 
 import errno
+import logging
 import signal
 import socket
 from collections.abc import Callable
@@ -73,9 +74,27 @@ def configured(app: ASGIApp) -> uvicorn.Server:
     )
 
 
+def _once() -> Callable[[logging.LogRecord], bool]:
+    """A damaged file is met again at every refresh, and must not fill the log."""
+    told: set[str] = set()
+
+    def is_news(record: logging.LogRecord) -> bool:
+        if record.levelno != logging.WARNING:
+            return True
+        if len(told) > 10_000:
+            told.clear()
+        known = (message := record.getMessage()) in told
+        told.add(message)
+        return not known
+
+    return is_news
+
+
 def serve(app: ASGIApp, listener: socket.socket, tell: Callable[[str], None]) -> None:
     """Until SIGINT or SIGTERM. The socket already queues visitors when its URL is told."""
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    for handler in logging.getLogger().handlers:
+        handler.addFilter(_once())
     with suppress(KeyboardInterrupt):
         tell(url(listener))
         configured(app).run([listener])

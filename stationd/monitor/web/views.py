@@ -9,6 +9,7 @@ from starlette.routing import Route
 from stationd.errors import InputError
 from stationd.monitor.standing import STATES
 from stationd.monitor.web import asking, curves
+from stationd.monitor.web.chart import svg
 from stationd.monitor.web.curves import SIZES, Curves, Day
 from stationd.monitor.web.history import History
 from stationd.monitor.web.network import Network, Station, Unknown
@@ -26,12 +27,12 @@ def root(request: Request) -> str:
 
 def _visit(request: Request) -> Visit:
     state = request.app.state
-    return Visit(root(request), state.network.clock(), state.refresh, state.calendar)
+    return Visit(root(request), state.network.clock(), state.refresh, state.calendar, state.network.hub())
 
 
 def home(request: Request) -> Response:
     network: Network = request.app.state.network
-    stations, report, query = network.stations(), network.hub(), request.query_params
+    stations, query = network.stations(), request.query_params
     if len(stations) == 1 and network.is_one_station():
         return _station(request, stations[0], alone=True)
     view = overview.View(
@@ -39,7 +40,7 @@ def home(request: Request) -> Response:
         query.get("q", "").strip()[:64],
         asking.whole_number(query, "page", range(1, 10**6)) or 1,
     )
-    return reply(request, overview.page(_visit(request), stations, report, view), "text/html")
+    return reply(request, overview.page(_visit(request), stations, view), "text/html")
 
 
 def station(request: Request) -> Response:
@@ -78,8 +79,6 @@ def _curves(request: Request) -> tuple[Curves, bool]:
 
 
 def chart(request: Request) -> Response:
-    from stationd.monitor.web.chart import svg  # a server that is only scraped does without matplotlib
-
     size = SIZES[asking.choice(request.query_params, "size", SIZES) or "wide"]
     drawn, lasting = _curves(request)
     response = reply(request, svg(drawn, size), "image/svg+xml", lasting)

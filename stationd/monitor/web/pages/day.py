@@ -17,7 +17,7 @@ from stationd.monitor.web.pages.markup import LABELS, Content, Html, clock, figu
 from stationd.qc.clearness import TOTALLED_COVERAGE
 from stationd.times import DAY, day_name, to_datetime
 
-WINDOWS = (WHOLE_DAY, (4, 10), (9, 15), (14, 20))
+WINDOWS = (WHOLE_DAY, (0, 6), (6, 12), (12, 18), (18, 24))
 _LOOK_BACK = 62 * DAY  # for an alarm that had opened before the day, and has closed since
 
 
@@ -37,11 +37,11 @@ def section(visit: Visit, history: History, number: int, hours: tuple[int, int],
         tag("input", type="date", name="day", value=day_name(number), required=True, aria_label="Day"),
         tag("button.show", "Show"),
         tag("a.button", "›", href=to(number + 1), aria_label="The day after", rel="next"),
-        None if newest else tag("a.button", "Newest", href=to(None)),
         action=link(here, "day"),
     )
     date = to_datetime(number * DAY)
-    top = tag("div.split", tag("h2", f"{date:%A} {date.day} {date:%B %Y}"), picker)
+    back = None if newest else tag("small", " ", tag("a", "Newest", href=to(None)))
+    top = tag("div.split", tag("h2", f"{date:%a} {date.day} {date:%B %Y}", back), picker)
     damaged = [tag("li.bad", why) for why in history.damaged.values()]
     lost = tag("ul.trouble", damaged) if damaged else None
     if not (charts := day.charts()):
@@ -56,7 +56,7 @@ def section(visit: Visit, history: History, number: int, hours: tuple[int, int],
     windows = (
         tag(
             "a.chip",
-            "whole day" if window == WHOLE_DAY else f"{window[0]}–{window[1]} h",
+            "All day" if window == WHOLE_DAY else f"{window[0]}–{window[1]}",
             href=to(None if newest else number, window),
             aria_current="true" if window == hours else None,
         )
@@ -91,14 +91,7 @@ def _chart(here: str, day: Day, hours: tuple[int, int], names: Sequence[str]) ->
     ribbons = sum(f"{name}_qc" in day.records for name in names)
     narrow, wide = SIZES["narrow"], SIZES["wide"]
     keys = (
-        tag(
-            "span.key",
-            tag(f"i.c{colour}"),
-            name + " (derived)" * (name in day.derived),
-            " ",
-            tag("output"),
-            data_name=name,
-        )
+        tag("span.key", tag(f"i.c{colour}"), name + " (derived)" * (name in day.derived), data_name=name)
         for name, colour in zip(names, curves.colours(channels), strict=True)
     )
     picture = tag(
@@ -154,7 +147,7 @@ def _totals(day: Day) -> Html | None:
                 title="Only part of the day" if short else None,
             ),
             tag("td.number", f"{tally['fit']:,} of {tally['records']:,}"),
-            tag("td", text(", ".join(reasons).replace("_", " "))),
+            tag("td", text(", ".join(reasons)), data_name="Flags of the unfit:"),
         )
 
     heads = (

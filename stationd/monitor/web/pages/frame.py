@@ -9,6 +9,7 @@ from stationd import __version__
 from stationd.errors import InputError
 from stationd.folder import Folder
 from stationd.monitor.web.history import Calendar
+from stationd.monitor.web.hub import Hub
 from stationd.monitor.web.pages.markup import Content, Html, link, part, sentence, tag
 from stationd.monitor.web.replies import fingerprint
 from stationd.monitor.web.stored import cause
@@ -36,6 +37,7 @@ class Visit(NamedTuple):
     now: int
     refresh: int  # seconds
     calendar: Calendar
+    hub: Hub | None
 
     def station(self, name: str) -> str:
         return f"{self.root}stations/{name}"
@@ -74,6 +76,10 @@ def refusal(root: str, code: int, why: str) -> bytes:
     form = tag("form.row", tag("label", "Token", field), tag("button", "Open"))
     onward = form if code == 401 else tag("p", tag("a", "To the first page", href=root))
     return page(root, title, tag("section.card", tag("h1", title), tag("p", sentence(why)), onward))
+
+
+def hub_trouble(hub: Hub | None) -> Html | None:
+    return tag("ul.trouble", (tag("li.bad", each) for each in hub.problems)) if hub and hub.problems else None
 
 
 def guarded(name: str, title: str, folder: Folder, make: Callable[[], Content]) -> Html:

@@ -40,7 +40,7 @@ class View(NamedTuple):
         return link(root, state=self.state, q=self.search, page=self.page > 1 and self.page)
 
 
-def page(visit: Visit, stations: list[Station], hub: Hub | None, view: View) -> bytes:
+def page(visit: Visit, stations: list[Station], view: View) -> bytes:
     counts = Counter(station.standing.state for station in stations)
     troubled = len(stations) - counts["ok"] - counts["archive"]
     verdict = f"{troubled:,} need{'s' * (troubled == 1)} attention" if troubled else "none needs attention"
@@ -70,12 +70,17 @@ def page(visit: Visit, stations: list[Station], hub: Hub | None, view: View) -> 
         tag("button", "Find"),
         role="search",
     )
-    own = tag("ul.trouble", (tag("li.bad", text(each)) for each in hub.problems)) if hub else None
     main = [
-        part("summary", heading, own, tag("nav.chips", chips, aria_label="States"), kind="section"),
+        part(
+            "summary",
+            heading,
+            frame.hub_trouble(visit.hub),
+            tag("nav.chips", chips, aria_label="States"),
+            kind="section",
+        ),
         part("search", search, kind="section") if len(stations) >= _SEARCH_FROM or view.search else None,
         part("stations", _listing(visit, stations, view)),
-        part("hub", _counters(hub), kind="section.note") if hub else None,
+        part("hub", _counters(visit.hub), kind="section.note") if visit.hub else None,
     ]
     return frame.page(
         visit.root, f"({troubled}) Network" if troubled else "Network", main, refresh=visit.refresh

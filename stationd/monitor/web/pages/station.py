@@ -8,6 +8,7 @@ from stationd.archive.alarms import Alarm
 from stationd.config.setup import COMPONENTS
 from stationd.monitor.standing import MOST_ITEMS, STATES, instant, number, table, text
 from stationd.monitor.web.history import History
+from stationd.monitor.web.hub import Hub
 from stationd.monitor.web.network import Station, device_is_well
 from stationd.monitor.web.pages import calendar, day, frame
 from stationd.monitor.web.pages.frame import Visit
@@ -50,13 +51,13 @@ def page(visit: Visit, station: Station, asked: int | None, hours: tuple[int, in
         frame.guarded("health", "Devices", folder, lambda: _health(station)),
         frame.guarded("download", "Download", folder, lambda: _download(visit, station, shown())),
     ]
-    main = [_heading(station), tag("div.columns", tag("div", wide), tag("div", side))]
+    main = [_heading(station, visit.hub), tag("div.columns", tag("div", wide), tag("div", side))]
     trail = None if alone else tag("a", "‹ All stations", href=visit.root)
     title = f"{station.id}: {station.standing.state}"
     return frame.page(visit.root, title, main, trail=trail, refresh=visit.refresh)
 
 
-def _heading(station: Station) -> Html:
+def _heading(station: Station, hub: Hub | None) -> Html:
     setup, state = station.stored.setup, station.standing.state
     site, about = setup.site, [station.id] if station.stored.name else []
     if station.stored.described:
@@ -71,6 +72,7 @@ def _heading(station: Station) -> Html:
         "heading",
         tag("h1", station.stored.name[:200] or station.id, " ", badge(state)),
         tag("p.note", " · ".join(about)),
+        frame.hub_trouble(hub),
         kind="section",
     )
 
@@ -103,6 +105,8 @@ def _trouble(station: Station) -> Html:
         _gaps(station),
     ]
     title = plural(len(standing.alarms), "open alarm") if standing.alarms else "No open alarms"
+    if standing.problems:
+        title = f"{plural(len(standing.problems), 'problem')}, {title.lower()}"
     return part("trouble", tag("h2", title), tag("ul.trouble", items) if any(items) else None)
 
 
@@ -113,7 +117,7 @@ def _latest(station: Station) -> Content:
 
     def tile(name: str, reading: Reading) -> Html:
         value = figure(reading.value, 2 if reading.label is None and abs(reading.value or 0) < 10 else 1)
-        reasons = None if reading.fit else ", ".join(reading.flags).replace("_", " ")
+        reasons = None if reading.fit else ", ".join(reading.flags)
         return tag(
             "div",
             tag("span", name, " ", label(reading)),
@@ -180,7 +184,7 @@ def _health(station: Station) -> Content:
         instant(status.get("started")),
     )
     rows: list[tuple[str, Content]] = [
-        ("status of", ago(station.stored.received, offset) if station.stored.received else None),
+        ("last status", ago(station.stored.received, offset) if station.stored.received else None),
         ("started", ago(started, offset) if started else None),
         ("clock", ("in sync" if synced else "not in sync") if isinstance(synced, bool) else None),
         ("disk", text(disk.get("error")) or (free and f"{free} MB free")),

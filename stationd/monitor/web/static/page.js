@@ -27,7 +27,7 @@ function wordAges() {
   }
 }
 
-// Only the parts that changed, and not one whose form is being filled in.
+// Only the parts that changed, and never a form that is being filled in.
 async function takeOver(page) {
   const parts = all("[data-part]", page);
   document.title = page.title;
@@ -46,10 +46,18 @@ async function takeOver(page) {
       await Promise.race([chart.decode().catch(() => {}), new Promise((done) => setTimeout(done, PATIENCE))]);
     }
     const old = document.getElementById(part.id);
-    if (old.dataset.edited || (old.contains(document.activeElement) && document.activeElement.matches("input, select"))) continue;
+    if (old.dataset.edited) continue;
     for (const details of all("details", fresh)) details.open = Boolean(old.querySelector(`#${details.id}`)?.open);
-    old.replaceWith(fresh);
-    served.set(part.id, markup);
+    const inUse = [...old.children].findIndex((child) => child.querySelector("input:focus, select:focus"));
+    if (inUse < 0) {
+      old.replaceWith(fresh);
+      served.set(part.id, markup);
+    } else {
+      const [kept, children] = [old.children[inUse], [...fresh.children]];
+      for (const child of [...old.children]) if (child !== kept) child.remove();
+      kept.after(...children.slice(inUse + 1));
+      kept.before(...children.slice(0, inUse));
+    }
     wordAges();
   }
 }
@@ -108,18 +116,16 @@ async function read(event) {
   const time = first * 3600 + (x - left) * scale;
   const at = found.ends.findIndex((end, index) => end >= time && found.starts[index] <= time);
 
-  const reasons = [];
-  all("output", figure).forEach((output, index) => {
+  const said = all(".key", figure).map((key, index) => {
     const { values, labels, fit, flags } = found.channels[index];
     const value = values[at];
-    output.textContent = value == null ? "–" : Math.abs(value) >= 10 ? value.toFixed(1) : value.toFixed(2);
-    if (at >= 0 && !fit[at]) {
-      const said = [labels && `label ${labels[at]}`, ...flags[at].replaceAll("_", " ").split(",")];
-      reasons.push(`${output.parentElement.dataset.name}: ${said.filter(Boolean).join(", ")}`);
-    }
+    const shown = `${key.dataset.name}\u00a0${value?.toFixed(Math.abs(value) >= 10 ? 1 : 2) ?? "–"}`;
+    if (at < 0 || fit[at]) return shown;
+    const reasons = [labels && `label ${labels[at]}`, ...flags[at].split(",")].filter(Boolean);
+    return reasons.length ? `${shown} (${reasons.join(", ")})` : shown;
   });
   const when = at < 0 ? clock(Math.round(time / 60) * 60) : `${clock(Math.max(found.starts[at], 0))}–${clock(found.ends[at])}`;
-  figure.querySelector(".reading").textContent = `${when} · ${at < 0 ? "no record" : reasons.join(" · ") || "fit"}`;
+  figure.querySelector(".reading").textContent = [when, ...(at < 0 ? ["no record"] : said)].join(" · ");
   const cursor = plot.querySelector(".cursor");
   cursor.style.left = `${(100 * x) / width}%`;
   cursor.hidden = false;
