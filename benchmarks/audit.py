@@ -6,6 +6,7 @@ It reads the files with pandas and json alone, and so shares no code with what w
 import json
 import zlib
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -88,16 +89,19 @@ def check_delivery(records: pd.DataFrame, heard: Sequence[dict[str, Any]], chann
     columns = records[["revision", channel, f"{channel}_n", f"{channel}_flags"]].astype(object)
     rows = columns.where(columns.notna(), None).itertuples(index=False, name=None)
     archived = dict(zip(records["time"].dt.strftime("%FT%TZ"), rows, strict=True))
-    if differing := sorted(time for time in {*highest, *archived} if highest.get(time) != archived.get(time)):
+    # A superseded record has no scans to be made from again, if its file is damaged. It had nothing to lose.
+    times = {*archived, *(time for time, content in highest.items() if "superseded" not in content[-1])}
+    if differing := sorted(time for time in times if highest.get(time) != archived.get(time)):
         first = differing[0]
-        yield f"{len(differing)} records differ on MQTT, the first at {first}: {highest.get(first)} for {archived.get(first)}"
+        both = f"{highest.get(first)} for {archived.get(first)}"
+        yield f"{len(differing)} records differ on MQTT, the first at {first}: {both}"
 
 
 def out_of_order(heard: Sequence[dict[str, Any]]) -> int:
-    """First arrivals, among the records by a good clock that were never revised."""
+    """Records that first arrived after a later one, of those by a good clock that were never revised."""
     revised = {record["time"] for record in heard if record["revision"] or "clock_unsynced" in str(record)}
     times = list(dict.fromkeys(record["time"] for record in heard if record["time"] not in revised))
-    return sum(later < earlier for earlier, later in zip(times, times[1:], strict=False))
+    return sum(later < earlier for earlier, later in pairwise(times))
 
 
 def conclude(result: dict[str, Any]) -> None:

@@ -139,7 +139,8 @@ class Campaign:
         start = last + self.chance.randrange(1, room // 8)
         self.script |= {"start": start, "error": 0, "synced": True, "events": []}
         if name != "restart":
-            self.excused.append((last - 9 if name in ("power cut", "boot behind") else last, last, name))
+            cut = name in ("power cut", "boot behind")
+            self.excused.append((last - 9, last, "power cut") if cut else (last, last, "kill"))
         if name in ("power cut", "boot behind"):
             self.script |= {"boot": f"{start:012}", "booted": start - 30}
             self.cut_journal()
@@ -182,6 +183,7 @@ class Campaign:
         excuses = [next((why for a, b, why in self.excused if a <= second <= b), None) for second in lost]
         faults = [*audit.check_records(records, scans, "truth", length, scans["stamp"].max())]
         faults += audit.check_delivery(records, heard, "truth")
+        resent = len(list(self.data.glob("damaged/*/*.batch")))  # each has its day queued again, at the back
         counts = {
             "scans lost with no excuse": excuses.count(None),
             "scans that were never sent": len(np.setdiff1d(read["value"], sent)),
@@ -189,7 +191,7 @@ class Campaign:
                 ((read["stamp"] - read["value"]).abs() >= self.scan).sum()
             ),
             "scans left unsynchronised": int((scans["origin"] != "live").sum()),
-            "records that arrived out of order": audit.out_of_order(heard),
+            "records that arrived out of order": max(0, audit.out_of_order(heard) - resent),
             "damaged files not set aside": max(
                 0, self.damaged - len(list(self.data.glob("damaged/*/*.txt")))
             ),

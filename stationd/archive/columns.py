@@ -78,6 +78,13 @@ def has_flag(flags: Iterable[str], flag: str) -> Mask:
     return np.array([text in holding for text in texts], bool) if holding else np.zeros(len(texts), bool)
 
 
+def any_flag(records: Columns, flag: str) -> Mask:
+    found = np.zeros(len(records["time"]), bool)
+    for channel in channels_of(records):
+        found |= has_flag(records[f"{channel}_flags"], flag)
+    return found
+
+
 def as_dicts(records: Columns) -> Iterator[dict[str, Any]]:
     """Each record as plain values that strict JSON can hold."""
     lists = {name: values.tolist() for name, values in records.items()}

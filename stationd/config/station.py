@@ -1,6 +1,7 @@
 """Reads a station file into a `Config`, reporting all its faults at once."""
 
 import codecs
+import logging
 import re
 import tomllib
 from collections.abc import Callable, Mapping
@@ -20,6 +21,8 @@ from stationd.config.tables import Fault, convert, suggest
 from stationd.config.wiring import Device, check_ports, make_channel, make_device, sun_source
 from stationd.errors import InputError
 from stationd.times import parse_duration
+
+log = logging.getLogger(__name__)
 
 T = TypeVar("T")
 
@@ -78,6 +81,7 @@ def read_text(path: Path) -> str:
         try:
             text = raw.decode("utf-8-sig")
         except UnicodeDecodeError:
+            log.warning("%s is not UTF-8, and is read as Windows-1252; save it as UTF-8", path)
             text = raw.decode("cp1252", "replace")
     return re.sub(r"\r+\n?", "\n", text).rstrip("\x1a")
 

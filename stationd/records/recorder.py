@@ -118,7 +118,8 @@ class Recorder:
         now = journaled.now if live else None
         if now is not None:
             unfinished = is_open(intervals.ends, now, self.setup.record) & occupied(live, intervals)
-            wanted &= ~unfinished | np.isin(intervals.ends, existing.ends)
+            standing = existing.ends[~columns.any_flag(archived.records, "superseded")]
+            wanted &= ~unfinished | np.isin(intervals.ends, standing)
         revised = revise(
             self.setup,
             found,

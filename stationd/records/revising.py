@@ -8,7 +8,7 @@ import numpy as np
 
 from drivers.rows import Mask
 from stationd.archive import columns, logbook
-from stationd.archive.columns import Columns, column, has_flag
+from stationd.archive.columns import Columns, any_flag, column, has_flag
 from stationd.archive.layers import ORIGINS, SCANNED, Layer
 from stationd.config import Channel, Setup
 from stationd.config.setup import Meta
@@ -46,7 +46,7 @@ def revise(
     size = len(intervals.ends)
     existed = np.isin(intervals.ends, archived["time"])
     before = _aligned(archived, intervals, existed)
-    misdated = _any_flag(before, "clock_unsynced") | _any_flag(before, "superseded")
+    misdated = any_flag(before, "clock_unsynced") | any_flag(before, "superseded")
     layers = _without_intruders(layers, intervals, existed & ~misdated)
     statistics, sunshine = measure(setup, layers, intervals)
     described = {setup.digest: setup.meta}
@@ -57,7 +57,7 @@ def revise(
 
     has_rows, scanned = occupied(layers, intervals), occupied(layers, intervals, SCANNED)
     moved = misdated & vacated
-    superseded = ~has_rows & (moved | _any_flag(before, "superseded"))
+    superseded = ~has_rows & (moved | any_flag(before, "superseded"))
     statistics = {k: replace(v, flags=v.flags | {"superseded": superseded}) for k, v in statistics.items()}
     parts = []
     outdated: dict[str, Mask] = {}
@@ -78,7 +78,7 @@ def revise(
     records = columns.take(records, np.argsort(records["time"]))
 
     names = list(dict.fromkeys([*before, *records]))
-    changed = existed & _differs(before, records, names) & ~(superseded & _any_flag(before, "superseded"))
+    changed = existed & _differs(before, records, names) & ~(superseded & any_flag(before, "superseded"))
     untouched = existed & ~changed
     records["revision"] = np.where(existed, before["revision"] + 1, first_revision).astype(np.int32)
     records = {name: np.where(untouched, column(before, name), column(records, name)) for name in names}
@@ -110,13 +110,6 @@ def _aligned(archived: Columns, intervals: Intervals, existed: Mask) -> Columns:
     for name, values in archived.items():
         aligned[name][existed] = values[at]
     return aligned | {"time": intervals.ends}
-
-
-def _any_flag(records: Columns, flag: str) -> Mask:
-    found = np.zeros(len(records["time"]), bool)
-    for channel in columns.channels_of(records):
-        found |= has_flag(records[f"{channel}_flags"], flag)
-    return found
 
 
 def _without_intruders(layers: Sequence[Layer], intervals: Intervals, trusted: Mask) -> list[Layer]:

@@ -146,3 +146,13 @@ def test_the_hosts_daylight_saving_changes_nothing(make_site, monkeypatch, chang
     time.tzset()
     assert np.diff(records["second"]).tolist() == [60] * 3
     assert_true_to_time(records)
+
+
+def test_a_superseded_record_waits_for_its_interval_to_close(site):
+    site.boot(after=1, error=600, in_sync=False).run(59).step(-600, in_sync=True).run(570)
+    site.station.supervisor.ask()
+    site.run(0).run(30)
+    told = [
+        (r["revision"], r["truth_n"]) for r in site.queued() if parse_time(r["time"]) == START + 660 * SECOND
+    ]
+    assert told == [(0, 6), (1, 0), (2, 6)]
