@@ -133,7 +133,7 @@ def _headlines(found: Digest) -> dict[str, str]:
     for name, values in (sums | {"sunshine, h": found.daily["hours", "sunshine"]}).items():
         if not np.isnan(total := tables.added(values)):
             figures[name] = f"{total:.{0 if total >= 100 else 1 if total >= 20 else 2}f}"
-    return figures | {"alarms": str(len(found.alarms))}
+    return figures | {"alarm" if len(found.alarms) == 1 else "alarms": str(len(found.alarms))}
 
 
 def _validity(found: Digest) -> list[Html]:

@@ -7,8 +7,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from drivers.files.cells import decimal_mark, to_number
-from drivers.files.words import BRACKETS, fold, is_unit
+from drivers.files.cells import decimal_mark, is_value, to_number
+from drivers.files.words import BRACKETS, fold
 from stationd.errors import InputError
 from stationd.export.cells import quoted
 from stationd.studies.year.cells import find_rows
@@ -22,6 +22,7 @@ _NAMES = {name: name for name in COLUMNS} | {"distance": "distance_km"}
 for _month, _column in enumerate(MONTH_COLUMNS):
     for _name in (_ENGLISH.split()[_month], _SPANISH.split()[_month], f"m{_month + 1}"):
         _NAMES |= {_name: _column, _name[:3]: _column}
+_SUMMARIES = ("total", "sum", "mean", "average", "media", "promedio")
 _KINDS = {"measured": "measured", "medido": "measured", "estimated": "estimated", "estimado": "estimated"}
 
 
@@ -33,10 +34,12 @@ def _is_header(cells: Sequence[str]) -> bool:
     return len(set(map(column_named, cells)) - {None}) >= 4
 
 
-def _is_remark(cells: Sequence[str]) -> bool:
-    """A note in one cell, or a line of units."""
-    filled = [cell for cell in cells if cell]
-    return len(filled) == 1 or 2 * sum(is_unit(cell) for cell in filled if cell != "-") > len(filled)
+def _is_remark(cells: Sequence[str], names: Sequence[str | None]) -> bool:
+    """A note, a line of units, or a spreadsheet's line of totals."""
+    row = dict(zip(names, map(fold, cells), strict=False))
+    if row.get("kind") in _KINDS:
+        return False
+    return row.get("source") in _SUMMARIES or not any(is_value(row.get(name, "")) for name in MONTH_COLUMNS)
 
 
 def read_table(path: Path, decimal: str | None = None) -> pd.DataFrame:
@@ -51,7 +54,7 @@ def read_table(path: Path, decimal: str | None = None) -> pd.DataFrame:
         raise InputError(f"{path}, line {top}: no column is named {', '.join(absent)}. It needs {layout}")
     if twice := [name for name in COLUMNS if names.count(name) > 1]:
         raise InputError(f"{path}, line {top}: two columns stand for {twice[0]}; keep one")
-    rows = [(line, cells) for line, cells in rows if not _is_header(cells) and not _is_remark(cells)]
+    rows = [(line, cells) for line, cells in rows if not _is_header(cells) and not _is_remark(cells, names)]
     if not rows:
         raise InputError(f"{path}: there is a header, but no rows. Add one for each year of each source")
     for line, cells in rows:

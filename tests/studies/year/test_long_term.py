@@ -65,7 +65,9 @@ def test_other_sources_must_span_ten_consecutive_years(last, conforming):
 @pytest.mark.parametrize(
     "content",
     [
-        f"Sources\n\n{HEADER},note\n,,,,km{',kWh/m²' * 12}\n{ROW},x\n,,,\n".encode("utf-16"),
+        f"Sources\n\n{HEADER},note\n,,,,km{',kWh/m²' * 12}\n{ROW},x\n,,,\nTotal,,1,1,0,100.5\n".encode(
+            "utf-16"
+        ),
         f"{HEADER.upper()}\r\n{ROW}".replace(",", ";").replace(".", ",").encode("utf-8-sig"),
         f"Source,Kind,Years,Nature,Distance (km),Ene,Feb,Mar,Abr,May,Jun,Jul,Ago,Sep,Oct,Nov,Dic\n{ROW}".encode(),
     ],
