@@ -164,12 +164,18 @@ class NetworkTable(Table):
         return _parse(self.path.resolve(), self._network, (stat.st_mtime_ns, stat.st_size))
 
     def blocks(self, names: Sequence[str], problems: Problems, utc_offset: int = 0) -> Generator[Block]:
+        from pandas import to_numeric
+
         (frame, _, lines), damage = self._parsed()
         problems.add(Problem.CUT_LINE, damage)
         time = frame.index.as_unit("ns").asi8
         if not self.facts.absolute:
             time = np.where(time == NO_TIME, NO_TIME, time - utc_offset * 10**9)
-        values = {name: frame[name].to_numpy(np.float64) for name in names}
+        values = {name: to_numeric(frame[name], errors="coerce").to_numpy(np.float64) for name in names}
+        spoilt = np.zeros(len(time), bool)
+        for name, column in values.items():
+            spoilt |= np.isnan(column) & frame[name].notna().to_numpy()
+        problems.add(Problem.NOT_A_NUMBER, np.array(lines, np.int64)[spoilt])
         blank = {name: np.isnan(column) for name, column in values.items()}  # the format's own way to say so
         if len(block := screen(Block(time, values, np.array(lines, np.int64), 1), problems, blank)):
             yield block

@@ -76,6 +76,11 @@ def test_srml_with_a_gap_after_its_first_row(saved):
     assert (table.facts.utc_offset, table.facts.stamp, values) == (-8 * 3600, "end", [[1, 2, None]])
 
 
+def test_a_spoilt_number_in_a_networks_file(saved):
+    result = read(saved("94000\t2024\t1000\t0\n74\t1\t1\t12\n74\t2\t2-.0\t12\n74\t3\t3\t12\n"))
+    assert (result.values, result.problems) == ([[1, None, 3]], {"not_a_number": [3]})
+
+
 @pytest.mark.parametrize(
     ("seconds", "cadence"),
     [
