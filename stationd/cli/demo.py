@@ -17,7 +17,7 @@ from drivers.sim.sky import Sky
 from stationd.cli.options import PATH, period
 from stationd.config import Config, parse
 from stationd.demo.broker import embedded_broker
-from stationd.demo.history import fill
+from stationd.demo.history import fill, fill_journal
 from stationd.demo.live import running, subscribed
 from stationd.demo.settings import ATACAMA, longitude_at, sky_for, station_text
 from stationd.errors import InputError
@@ -128,7 +128,7 @@ def _serve(config: Config, sky: Sky, filled: int, live: bool, port: int | None) 
     with ExitStack() as stack, suppress(KeyboardInterrupt):
         if live:
             broker = stack.enter_context(embedded_broker())
-            list(fill(config, sky, filled, time.time_ns() // SECOND * SECOND, SECOND))
+            fill_journal(config, sky, filled, time.time_ns())
             stack.enter_context(running(config.data, "demo", sky, "10min", broker))
         server = stack.enter_context(subprocess.Popen(page))
         stack.callback(server.terminate)

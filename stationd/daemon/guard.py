@@ -46,11 +46,11 @@ class Guard:
     def _run(self) -> None:
         while not self._stopping.wait(EVERY):
             try:
-                self.look()
+                self._look()
             except Exception:
                 log.debug("the guard failed", exc_info=True)
 
-    def look(self) -> None:
+    def _look(self) -> None:
         faults = self._faults()
         for kind in KINDS:
             self._clear[kind] = 0 if kind in faults else self._clear[kind] + 1

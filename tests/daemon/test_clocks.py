@@ -8,6 +8,7 @@ import pytest
 
 from stationd.times import SECOND, parse_time
 from tests.daemon.rehearsing import START
+from tests.waiting import until
 
 DAY = 86400
 T0 = START // SECOND
@@ -71,8 +72,7 @@ def test_a_boot_days_behind_overwrites_nothing_and_is_redated(site):
 
 def test_a_clock_behind_the_archive_raises_an_alarm(site):
     site.boot().run(120).boot(after=60, error=-DAY, in_sync=False).run(20)
-    site.station.guard.look()
-    assert [alarm["kind"] for alarm in site.queued("alarm")] == ["clock"]
+    assert [alarm["kind"] for alarm in until(lambda: site.queued("alarm"))] == ["clock"]
     assert not site.station.status()["healthy"]
 
 

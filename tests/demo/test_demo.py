@@ -1,0 +1,56 @@
+"""The plain demo runs in test_packaging, from an installed wheel."""
+
+import os
+import re
+import signal
+import subprocess
+import sys
+import urllib.request
+
+import psutil
+import pytest
+
+import stationd
+from stationd.daemon.control import ask
+from stationd.demo.settings import longitude_at, sky_for
+from stationd.times import HOUR, parse_time
+from tests.waiting import until
+
+
+@pytest.mark.parametrize("hour", range(0, 24 * 365, 1109))
+def test_the_sun_is_out_whatever_the_hour(hour):
+    now = parse_time("2027-01-01") + hour * HOUR
+    assert sky_for(longitude_at(12, now), now).at(now)["dni"] > 500
+
+
+def test_without_the_live_part_it_writes_whole_local_days_and_may_be_run_again(cli, tmp_path):
+    for _ in range(2):
+        assert cli("demo", "--no-live", "--from", "2025-03-01", "--days", 4, "--data", tmp_path).code == 0
+    found = stationd.read(tmp_path)
+    assert (len(found), found["revision"].max(), f"{found.index[0]:%F %R}") == (576, 0, "2025-03-01 04:10")
+
+
+def test_it_keeps_out_of_a_folder_that_holds_anything(cli, tmp_path):
+    (tmp_path / "records").mkdir()
+    result = cli("demo", "--data", tmp_path)
+    assert (result.code, "not an empty folder" in result.err, len(list(tmp_path.iterdir()))) == (2, True, 1)
+
+
+def test_with_web_it_serves_a_running_station_and_leaves_nothing_behind(tmp_path):
+    command = [sys.executable, "-m", "stationd", "demo", "--web", "--port", "0", "--data", tmp_path]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, process_group=0) as demo:
+        try:
+            url = next(
+                match[0] for line in demo.stdout if (match := re.search(r"http://127\.0\.0\.1:\d+", line))
+            )
+            until(lambda: (status := ask(tmp_path, 30)) and status["recorder"]["turns"], 90)
+            direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+            assert b"Simulated station" in direct.open(url).read()
+            assert stationd.read(tmp_path)["ghi_n"].min() > 500  # no record of an interval that is not over
+            children = psutil.Process(demo.pid).children(recursive=True)
+            demo.terminate()
+            assert demo.wait(60) == 0
+            assert not psutil.wait_procs(children, 30)[1]
+        finally:
+            if demo.poll() is None:
+                os.killpg(demo.pid, signal.SIGKILL)
