@@ -82,7 +82,7 @@ def trial(
         return None
     if fault.kind == "stuck" and not truth.values[str(fault.channel)][at] > 5:
         return None  # frozen at zero, which is the trial of a dead sensor
-    data = truth.take(0, 2**62).only(*fault.channels)
+    data = truth.take(0, 2**62).only(*fault.channels, extremes=fault.extremes)
     fault.plant(data, at, random)
     new = [
         a
@@ -156,8 +156,12 @@ def summary(fault: Fault, done: list[Trial]) -> list[object]:
 
 def untouched(series: Sequence[Minutes]) -> Iterator[tuple[Minutes, list[Alarm], list[object]]]:
     for truth in series:
-        for label, channels in (("", ("ghi", "dni", "dhi")), (", GHI and DHI alone", ("ghi", "dhi"))):
-            data = truth.only(*channels)
+        variants = {
+            "": truth.only("ghi", "dni", "dhi"),
+            ", with extremes": truth.only("ghi", "dni", "dhi", extremes=True),
+            ", GHI and DHI alone": truth.only("ghi", "dhi"),
+        }
+        for label, data in variants.items():
             alarms = raised(data.setup, SETTINGS, data.records())
             counts = Counter(alarm.kind for alarm in alarms)
             months = round(len(truth.time) * MINUTE / DAY / 30.4)
@@ -168,7 +172,12 @@ def real_faults(results: Sequence[tuple[Minutes, list[Alarm], Any]]) -> Iterator
     for site, first, last, what, kind in REAL_FAULTS:
         start, end = parse_time(first), parse_time(last, end=True)
         for data, alarms, _ in results:
-            if data.site.id == site and "dni" in data.values and data.time[0] < start < data.time[-1]:
+            if (
+                data.site.id == site
+                and "dni" in data.values
+                and not data.extremes
+                and data.time[0] < start < data.time[-1]
+            ):
                 hits = [a for a in alarms if a.kind == kind and a.opened <= end and (a.closed or end) > start]
                 said = "; ".join(
                     f"`{a.kind}` {a.channel or ''} {iso(a.opened)[5:16].replace('T', ' ')}" for a in hits
