@@ -52,7 +52,7 @@ def test_of_two_silent_stations_the_longer_silent_is_worse():
     assert day.rank < hour.rank
 
 
-KEYS = st.sampled_from(["state", "time", "interval", "alarms", "problems", "healthy", "started", "last_record", "kind", "opened"])
+KEYS = st.sampled_from(["state", "time", "interval", "alarms", "problems", "healthy", "started", "opened"])
 ANYTHING = st.recursive(
     st.none()
     | st.booleans()

@@ -146,8 +146,7 @@ def _newest(folder: Folder) -> tuple[dict[str, Any] | None, Any]:
         with suppress(Damaged):
             found, versions = records.load(folder, day)
             damaged -= 1
-            if len(kept := (found := standing_records(found))["time"]):
-                record = next(columns.as_dicts(columns.take(found, slice(len(kept) - 1, None))))
+            for record in columns.as_dicts(columns.take(standing_records(found), slice(-1, None))):
                 return record, versions.get(record["settings"])
     if damaged:
         raise Damaged("its newest files are damaged")
@@ -156,8 +155,7 @@ def _newest(folder: Folder) -> tuple[dict[str, Any] | None, Any]:
 
 def standing_records(found: columns.Columns) -> columns.Columns:
     """Without the superseded, which only say that nothing was measured then."""
-    void = [columns.has_flag(found[f"{name}_flags"], "superseded") for name in columns.channels_of(found)]
-    return columns.take(found, ~sum(void[1:], void[0])) if void else found
+    return columns.take(found, ~columns.any_flag(found, "superseded"))
 
 
 def cause(error: Exception, folder: Folder) -> str:

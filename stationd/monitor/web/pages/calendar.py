@@ -77,7 +77,7 @@ def _month(here: str, history: History, judged: Judged, chosen: int | None = Non
     verdict = None
     if month:
         word = {True: "valid", False: "invalid", None: "undecided"}[month.valid]
-        verdict = tag("small", f" {word}, with {plural(month.invalid_days, 'invalid day')}")
+        verdict = tag("small", f" {word}: {plural(month.invalid_days, 'day')} lost")
     before = (days.start + 3) % 7  # 1970 began on a Thursday
     return (
         tag("h3", f"{to_datetime(days.start * DAY):%B %Y}", verdict),

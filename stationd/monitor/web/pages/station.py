@@ -117,23 +117,30 @@ def _latest(station: Station) -> Content:
 
     def tile(name: str, reading: Reading) -> Html:
         value = figure(reading.value, 2 if reading.label is None and abs(reading.value or 0) < 10 else 1)
-        reasons = None if reading.fit else ", ".join(reading.flags)
         return tag(
             "div",
             tag("span", name, " ", label(reading)),
             tag("b", value, " ", tag("small", reading.unit[:20])),
-            tag("small", reasons) if reasons else None,
         )
+
+    def tiles(names: list[str]) -> Content:
+        """Under them, the flags of those that are not fit: once, where several have the same."""
+        alike: dict[str, list[str]] = {}
+        for name in names:
+            if readings[name].flags and not readings[name].fit:
+                alike.setdefault(", ".join(readings[name].flags), []).append(name)
+        reasons = (tag("p.note", tag("b", ", ".join(same)), f": {flags}") for flags, same in alike.items())
+        return tag("div.tiles", (tile(name, readings[name]) for name in names)), reasons
 
     first = [name for quantity in COMPONENTS if (name := setup.primary(quantity) or quantity) in readings]
     first = first or list(readings)[:_TILES]
-    rest = [tile(name, reading) for name, reading in readings.items() if name not in first]
-    unfit = sum(not reading.fit for name, reading in readings.items() if name not in first)
+    rest = [name for name in readings if name not in first]
+    unfit = sum(not readings[name].fit for name in rest)
     more = plural(len(rest), "more channel") + f", {unfit} not fit" * bool(unfit)
     return (
         tag("h2", "Newest record ", tag("small", ago(station.standing.last_record, setup.site.offset))),
-        tag("div.tiles", (tile(name, readings[name]) for name in first)),
-        tag("details", tag("summary", more), tag("div.tiles", rest), id="more-readings") if rest else None,
+        tiles(first),
+        tag("details", tag("summary", more), tiles(rest), id="more-readings") if rest else None,
     )
 
 
