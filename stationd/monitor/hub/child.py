@@ -17,7 +17,13 @@ log = logging.getLogger(__name__)
 STALL = 300.0  # seconds without progress
 FINISH = 10.0  # for the rest of the log, at a stop
 LONGEST_PAUSE = 60.0
-_ENVIRONMENT = {"OPENBLAS_NUM_THREADS": "1", "MALLOC_ARENA_MAX": "2", "ARROW_DEFAULT_MEMORY_POOL": "system"}
+_ENVIRONMENT = {
+    "OPENBLAS_NUM_THREADS": "1",
+    # So that what one thread frees, after a large day, goes back to the system.
+    "ARROW_DEFAULT_MEMORY_POOL": "system",
+    "MALLOC_ARENA_MAX": "2",
+    "MALLOC_MMAP_THRESHOLD_": "262144",
+}
 
 
 class Child:

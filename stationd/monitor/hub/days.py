@@ -48,7 +48,7 @@ class Days:
                 stack.enter_context(_heavy)
             self.tally.cells = max(self.tally.cells, cells)
             if news:
-                held = columns.upsert(held, _as_columns(news))
+                held = _upsert(held, _as_columns(news))
             digests = set(held["settings"])
             found = {digest: meta for digest in digests - versions.keys() if (meta := self._version(digest))}
             if news or found:
@@ -121,6 +121,19 @@ def _as_columns(news: Sequence[Record]) -> Columns:
             values = tuple(value or ("" if dtype.kind == "O" else 0) for value in values)
         made[name] = np.array(values, dtype)
     return made
+
+
+def _upsert(held: Columns, newer: Columns) -> Columns:
+    """As `columns.upsert`, but it empties `held` as it goes: three copies of a day of 1 s records are too many."""
+    kept = ~np.isin(held["time"], newer["time"])
+    if not kept.any():
+        return newer
+    order = np.argsort(np.r_[held["time"][kept], newer["time"]], kind="stable")
+    merged = {}
+    for name in list(held | newer):
+        old = held.pop(name) if name in held else columns.blank(name, len(kept))
+        merged[name] = np.concatenate([old[kept], columns.column(newer, name)])[order]
+    return merged
 
 
 def _spans(held: Columns, which: np.ndarray) -> list[Span]:

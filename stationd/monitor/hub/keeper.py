@@ -27,7 +27,8 @@ log = logging.getLogger("stationd.monitor.hub.keeper")
 POLL = 0.1  # seconds, as are the rest
 RETRY = 2.0
 REFRESH = 30.0  # of status.json, when nothing happens
-GATHER = 20.0  # the longest that a flood puts off the merging
+GATHER = 60.0  # the longest that a flood puts off the merging
+LULL = 4.0  # the longest pause that is taken for part of a flood
 FLOOD = 500_000  # bytes of the log in a second
 SETTLE = 3.0  # that a gap must last before it is logged; disorder makes brief ones
 
@@ -41,7 +42,8 @@ class Keeper:
         self._error: str | None = None
         self._saved = self._retried = self._judged = -REFRESH
         self._written: State | None = None
-        self._changed, self._gathered = True, time.monotonic()
+        self._started = self._gathered = time.monotonic()
+        self._changed = True
         self._unsettled: dict[str, tuple[list[Span], float]] = {}
         self._told: dict[str, list[Span]] = {}
 
@@ -94,16 +96,14 @@ class Keeper:
 
     def _gathering(self, state: State) -> bool:
         """While a backlog pours in, wait for more of it: a day's file costs the same for one record as for all."""
-        now = time.monotonic()
-        if state.stopping or self.merger.ledger.merging:
-            self._gathered = now
-            return False
-        lately, size = time.time() - 4 * spool.TURN, 0
-        for path in reversed(self.merger.unmerged()):
-            if (about := path.stat()).st_mtime < lately:
-                break
-            size += about.st_size
-        if size < FLOOD or now - self._gathered > GATHER:
+        now, ages = time.monotonic(), []
+        if not state.stopping and not self.merger.ledger.merging:
+            found = (path.stat() for path in self.merger.unmerged())
+            ages = [(time.time() - about.st_mtime, about.st_size) for about in found]
+        total = sum(size for _, size in ages)
+        lull = min(1 + total / (20 * FLOOD), LULL)  # the more there is, the more a second pass would cost
+        recent = total if now - self._started < lull else sum(size for age, size in ages if age < lull)
+        if recent < FLOOD * min(lull, 2) or now - self._gathered > GATHER:
             self._gathered = now
             return False
         return True

@@ -12,7 +12,7 @@ from stationd.archive.alarms import Alarm
 from stationd.config.setup import Meta
 from stationd.config.site import Site
 from stationd.folder import Folder
-from stationd.monitor.hub import gaps, messages
+from stationd.monitor.hub import messages
 from stationd.monitor.hub.days import MOST_CELLS, Days
 from stationd.monitor.hub.ledger import Tally
 from stationd.monitor.hub.messages import MOST_COLUMNS, Record, Refused

@@ -4,6 +4,7 @@ import socket
 import ssl
 import time
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
@@ -12,7 +13,9 @@ from stationd.config.mqtt import Mqtt
 from stationd.monitor.hub.wire import Received, Splitter
 from stationd.publish.link import LinkError, Rejected, Waker, connect
 
-WINDOW = 1000  # unacknowledged messages that an MQTT 5 broker may send; one sync of the log covers them all
+# Unacknowledged messages that an MQTT 5 broker may send. They do not count against Mosquitto's queue, so a
+# burst, or a network's retained messages, gets through even where that is shallow.
+WINDOW = 20_000
 _CHUNK, _CHUNKS = 2**16, 32  # the most that one call of `receive` reads
 _FILTERS = 100  # in one packet
 
@@ -68,9 +71,11 @@ class Subscription:
         return messages
 
     def acknowledge(self, messages: Iterable[Received]) -> None:
+        self._set("TCP_CORK", 1)  # one segment for them all
         for message in messages:
             if self.link.client.ack(message.mid, message.qos):
                 raise LinkError("the connection was lost")
+        self._set("TCP_CORK", 0)
 
     def close(self) -> None:
         self.link.close(clean=True)
@@ -102,8 +107,12 @@ class Subscription:
             self._messages += messages
             self._for_paho += others
             self._heard = time.monotonic()
-            if hasattr(
-                socket, "TCP_QUICKACK"
-            ):  # or a broker with Nagle's algorithm waits 40 ms in each window
-                sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_QUICKACK, 1)
+            self._set("TCP_QUICKACK", 1)  # or a broker with Nagle's algorithm waits 40 ms in each window
         return True
+
+    def _set(self, option: str, value: int) -> None:
+        """Those of Linux, which only make it quicker."""
+        sock = self.link.client.socket()
+        if isinstance(sock, socket.socket) and hasattr(socket, option):
+            with suppress(OSError):
+                sock.setsockopt(socket.IPPROTO_TCP, getattr(socket, option), value)
