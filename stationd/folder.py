@@ -2,7 +2,6 @@
 
 import json
 import logging
-import re
 import time
 import zlib
 from collections.abc import Iterator
@@ -16,7 +15,7 @@ from stationd import disk
 from stationd.config.site import Site, check_name
 from stationd.errors import InputError
 from stationd.formats import FORMAT, Damaged, check_format
-from stationd.times import day_name, iso, parse_day
+from stationd.times import day_name, is_day, iso, parse_day
 
 log = logging.getLogger(__name__)
 
@@ -100,11 +99,7 @@ class Folder:
             disk.write(path, b"")
 
     def asked(self, task: Task) -> list[int]:
-        return [
-            parse_day(name)
-            for name in disk.names(self.state / task)
-            if re.fullmatch(r"\d{4}-\d\d-\d\d", name)
-        ]
+        return [parse_day(name) for name in disk.names(self.state / task) if is_day(name)]
 
     def done(self, task: Task, day: int) -> None:
         path = self.state / task / day_name(day)

@@ -134,3 +134,11 @@ def day_name(day: int) -> str:
 
 def parse_day(name: str) -> int:
     return (date.fromisoformat(name) - _EPOCH.date()).days
+
+
+def is_day(name: str) -> bool:
+    """For the names of files, among which a stray one may only look like a date."""
+    try:
+        return day_name(parse_day(name)) == name
+    except ValueError:
+        return False

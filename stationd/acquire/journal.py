@@ -14,7 +14,7 @@ import msgspec
 from stationd import disk
 from stationd.folder import Folder
 from stationd.formats import FORMAT, Damaged, check_format
-from stationd.times import HOUR, MILLISECOND, day_name, parse_day
+from stationd.times import HOUR, MILLISECOND, day_name, is_day, parse_day
 
 
 class Header(msgspec.Struct, frozen=True):
@@ -63,7 +63,9 @@ def segments(folder: Folder) -> list[Segment]:
         re.fullmatch(r"(\d+)-(\d{4}-\d\d-\d\d)T(\d\d)\.scans", name) for name in disk.names(folder.journal)
     )
     return sorted(
-        Segment(int(m[1]), parse_day(m[2]) * 24 + int(m[3]), folder.journal / m[0]) for m in names if m
+        Segment(int(m[1]), parse_day(m[2]) * 24 + int(m[3]), folder.journal / m[0])
+        for m in names
+        if m and is_day(m[2])
     )
 
 

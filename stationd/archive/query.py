@@ -93,6 +93,9 @@ class Archive:
     def setup(self) -> Setup:
         """The settings last used: site, channels, QC and record length."""
         meta = last_meta(self.folder)
+        if meta is None and self.days():
+            cure = "`stationd republish` at the station sends it again"
+            raise InputError(f"station {self.station} has records, but their metadata has not come; {cure}")
         if meta is None:
             raise InputError(f"station {self.station} has no records in {self.folder.data} yet")
         return Setup.from_meta(meta)

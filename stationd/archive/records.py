@@ -15,7 +15,7 @@ from stationd.archive.columns import Columns, dtype_of, empty
 from stationd.config.setup import Meta
 from stationd.folder import Folder
 from stationd.formats import Damaged
-from stationd.times import day_name, parse_day
+from stationd.times import day_name, is_day, parse_day
 
 TIME = pa.timestamp("us", "UTC")
 
@@ -34,7 +34,7 @@ def days_under(root: Path) -> list[int]:
     """The days that have a Parquet file in a tree of years."""
     names = (name for year in disk.names(root) for name in disk.names(root / year))
     dated = (re.fullmatch(r"(\d{4}-\d\d-\d\d)(\.[\w-]+)*\.parquet", name) for name in names)
-    return sorted({parse_day(match[1]) for match in dated if match})
+    return sorted({parse_day(match[1]) for match in dated if match and is_day(match[1])})
 
 
 def days(folder: Folder) -> list[int]:

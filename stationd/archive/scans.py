@@ -20,7 +20,7 @@ from stationd.archive.layers import ORIGINS, Layer, Origin
 from stationd.archive.records import days_under
 from stationd.folder import Folder
 from stationd.formats import Damaged
-from stationd.times import SECOND, day_name, parse_day
+from stationd.times import SECOND, day_name, is_day, parse_day
 
 FIRST = "0-columns.parquet"
 TIME = pa.timestamp("ns", "UTC")
@@ -49,7 +49,7 @@ def of_boot(folder: Folder, boot: str, origins: Sequence[Origin]) -> list[tuple[
     return [
         (parse_day(name[:10]), year / name)
         for year, name in found
-        if name.endswith(f".{boot[:12]}.parquet") and name.split(".")[1] in origins
+        if is_day(name[:10]) and name.endswith(f".{boot[:12]}.parquet") and name.split(".")[1] in origins
     ]
 
 

@@ -15,7 +15,7 @@ from stationd.config.setup import Meta
 from stationd.folder import Folder
 from stationd.formats import FORMAT, Damaged, check_format
 from stationd.publish.payloads import payload
-from stationd.times import day_name, parse_day
+from stationd.times import day_name, is_day, parse_day
 
 BATCH = 200  # a restart sends at most this many again
 
@@ -42,7 +42,11 @@ class Outbox:
         names = (
             re.fullmatch(r"(\d+)-(\d{4}-\d\d-\d\d)-(\d+)\.batch", name) for name in disk.names(self.path)
         )
-        return [Batch(int(m[1]), parse_day(m[2]), int(m[3]), self.path / m[0]) for m in names if m]
+        return [
+            Batch(int(m[1]), parse_day(m[2]), int(m[3]), self.path / m[0])
+            for m in names
+            if m and is_day(m[2])
+        ]
 
     def backlog(self) -> int:
         sizes = (name.removesuffix(".batch").rpartition("-")[2] for name in disk.names(self.path))

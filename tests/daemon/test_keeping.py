@@ -129,6 +129,25 @@ def test_damaged_state_files_stop_nothing(overnight, content):
     assert overnight.station.status()["recorder"]["error"] is None
 
 
+def test_stray_files_stop_nothing(overnight):
+    before, folder = overnight.records(), overnight.folder
+    overnight.stop()
+    places = [
+        folder.records / "2026",
+        folder.scans / "2026",
+        folder.journal,
+        folder.outbox,
+        folder.state / "derive",
+    ]
+    names = ["2026-13-45.parquet", "9-2026-02-30T01.scans", "9-2026-02-30-1.batch", "2026-02-30", "Thumbs.db"]
+    for place in places:
+        for name in names:
+            disk.write(place / name, b"?")
+    pd.testing.assert_frame_equal(overnight.restart(after=1).run(59).records()[:-1], before)
+    assert overnight.station.status()["recorder"]["error"] is None
+    assert len(overnight.queued()) == 7
+
+
 def test_the_records_of_a_damaged_outbox_file_are_sent_all_the_same(make_site, broker):
     down = make_site().boot(after=1).run(179)
     down.stop()
