@@ -60,9 +60,8 @@ def command(
         )
     setup, folder, now = recorder.setup, recorder.folder, time.time_ns() // SECOND * SECOND
     named = _channels(setup, channels)
-    first, last = options.period(
-        *(_dated(when, now, setup.site.offset) for when in (start, end)), setup.site.offset
-    )
+    offset = setup.site.offset
+    first, last = options.period(_dated(start, now, offset), _dated(end, now, offset), offset)
     if text is None and remove is None:
         found = [
             e for e in logbook.entries(folder) if e.end >= (first or e.end) and e.start <= (last or e.start)
