@@ -39,7 +39,7 @@ def check_url(url: str) -> str:
     raise ValueError('must look like "https://host/path", with no spaces or accents')
 
 
-class Alarms(Table):
+class Alarms(Table, frozen=True):
     enabled: bool = True
     ignore: tuple[str, ...] = ()  # a kind, or KIND:CHANNEL
     after: str | None = None  # of evidence, before a fault opens an alarm: 20 minutes, or less for lost data

@@ -10,7 +10,7 @@ from stationd.config.tables import Table, suggest
 Positive = Annotated[float, Meta(ge=0)]
 
 
-class Limit(Table):
+class Limit(Table, frozen=True):
     """From `min` to `factor` × Sa × μ^`power` + `offset`, in W/m². A key left out keeps the BSRN's value."""
 
     min: float | None = None
@@ -41,7 +41,7 @@ RARE: dict[str, Coefficients] = {
 }
 
 
-class Comparison(Table):
+class Comparison(Table, frozen=True):
     """Test 3. Each pair is for the high sun, then the low."""
 
     closure: tuple[float, float] = (0.08, 0.15)  # how far GHI/Sum may be from 1
@@ -50,7 +50,7 @@ class Comparison(Table):
     above: Annotated[float, Meta(ge=0)] = 50.0  # W/m² of Sum or GHI, below which it does not apply
 
 
-class QC(Table):
+class QC(Table, frozen=True):
     solar_constant: Annotated[float, Meta(ge=1300, le=1400)] = 1367.0
     min_coverage: Annotated[float, Meta(ge=0, le=1)] = 0.8
     twilight_allowance: bool = False
