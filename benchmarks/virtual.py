@@ -105,7 +105,8 @@ def wired(text: str, path: Path, instrument: Instrument) -> Config:
 
     config = parse(text, path)
     return dataclasses.replace(
-        config, devices={"logger": dataclasses.replace(config.devices["logger"], driver=Driver)}
+        config,
+        devices={name: dataclasses.replace(each, driver=Driver) for name, each in config.devices.items()},
     )
 
 

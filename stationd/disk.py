@@ -20,10 +20,25 @@ def sync(path: Path) -> None:
         os.close(descriptor)
 
 
+def leave_to_owner(path: Path) -> None:
+    """What root makes goes to the owner of its folder, or one `sudo stationd note` would lock the service out."""
+    if os.geteuid() == 0:
+        with suppress(OSError):
+            if (owner := path.parent.stat()).st_uid:
+                os.chown(path, owner.st_uid, owner.st_gid, follow_symlinks=False)
+
+
+def cause(error: OSError) -> str:
+    """A lack of permission is one file's, and is named with it. A full disk is the same for all."""
+    where = f": {error.filename}" if isinstance(error, PermissionError) and error.filename else ""
+    return f"{error.strerror or error}{where}"
+
+
 def make_folder(folder: Path) -> None:
     if not folder.is_dir():
         make_folder(folder.parent)
         folder.mkdir(exist_ok=True)
+        leave_to_owner(folder)
         sync(folder.parent)
 
 
@@ -33,6 +48,7 @@ def write(path: Path, content: bytes | memoryview) -> None:
     draft = path.with_name(f".{path.name}.tmp")  # Parquet readers pass over a name with a dot in front
     try:
         with draft.open("wb") as file:
+            leave_to_owner(draft)
             file.write(content)
             file.flush()
             os.fsync(file.fileno())

@@ -14,7 +14,7 @@ import msgspec
 from stationd import disk
 from stationd.config.site import Site, check_name
 from stationd.errors import InputError
-from stationd.formats import FORMAT, Damaged, check_format
+from stationd.formats import FORMAT, Damaged, check_format, read_stored
 from stationd.times import day_name, is_day, iso, parse_day
 
 log = logging.getLogger(__name__)
@@ -62,7 +62,7 @@ class Folder:
         """A state file's content; None if it is absent or damaged. A holder of the lock sets damage aside."""
         path = self.state / f"{name}.json"
         try:
-            stored = json.loads(path.read_bytes())
+            stored = json.loads(read_stored(path))
             check_format(stored["format"], path)
             if stored["crc"] != _checksum(stored["content"]):
                 raise Damaged
@@ -92,11 +92,19 @@ class Folder:
     def forget(self, name: str) -> None:
         disk.remove(self.state / f"{name}.json")
 
-    def ask(self, task: Task, day: int) -> None:
-        """Leave the recorder a task that outlives a crash."""
+    def ask(self, task: Task, day: int, detail: str = "") -> None:
+        """Leave the recorder a task that outlives a crash. Its details add up."""
         path = self.state / task / day_name(day)
-        if not path.exists():
-            disk.write(path, b"")
+        if detail or not path.exists():
+            lines = dict.fromkeys(filter(None, [*self.details(task, day), detail]))
+            disk.write(path, b"".join(map(disk.seal, lines)))
+
+    def details(self, task: Task, day: int) -> list[str]:
+        try:
+            lines = read_stored(self.state / task / day_name(day)).splitlines()
+        except (FileNotFoundError, Damaged):
+            return []
+        return [detail for line in lines if (detail := disk.unseal(line))]
 
     def asked(self, task: Task) -> list[int]:
         return [parse_day(name) for name in disk.names(self.state / task) if is_day(name)]

@@ -9,6 +9,8 @@ log = logging.getLogger(__name__)
 
 GLITCH = 2  # failures in a row that are only counted
 STEADY = 5  # good scans in a row that end a fault, so that a loose wire is one fault
+FLAKY = 0.15  # the share of recent scans lost to glitches that makes a fault of them
+RECENT = 40  # scans
 
 
 class DeviceHealth:
@@ -22,25 +24,31 @@ class DeviceHealth:
         self._last_good: int | None = None
         self._fault: tuple[str, str] | None = None
         self._missed_before = 0
+        self._flaky = False
+        self._share = 0.0  # of failures, as a running mean; a fault's own do not count
 
     def good(self, time: int) -> None:
         self.scans += 1
         self.failing, self._last_good = 0, time
         self._steady += 1
-        if self._fault and self._steady >= STEADY:
+        self._share -= self._share / RECENT
+        if self._fault and self._steady >= (RECENT if self._flaky else STEADY):
             log.info("%s answers again, after %d missed scans", self.name, self.missed - self._missed_before)
-            self._fault = None
+            self._fault, self._flaky, self._share = None, False, 0.0
 
     def bad(self, kind: str, message: str) -> None:
         self.missed += 1
         self.failing += 1
         self._steady = 0
         self.faults[kind] = self.faults.get(kind, 0) + 1
-        if self._fault is None and self.failing > GLITCH:
-            log.warning("%s: %s: %s", self.name, kind, message)
+        if self._fault is None:
+            self._share += (1 - self._share) / RECENT
+            self._flaky = self._share > FLAKY
+            if not self._flaky and self.failing <= GLITCH:
+                return
+            log.warning("%s: %s%s: %s", self.name, kind, ", now and then" * self._flaky, message)
             self._missed_before = self.missed - self.failing
-        if self._fault or self.failing > GLITCH:
-            self._fault = kind, message
+        self._fault = kind, message
 
     def status(self) -> dict[str, Any]:
         state, error = self._fault or ("ok" if self.scans else "starting", None)

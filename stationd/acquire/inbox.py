@@ -10,7 +10,7 @@ import msgspec
 from drivers.base import Page
 from stationd import disk
 from stationd.folder import Folder
-from stationd.formats import FORMAT, Damaged, check_format
+from stationd.formats import FORMAT, Damaged, check_format, read_stored
 
 _lock = threading.Lock()
 
@@ -49,7 +49,7 @@ def waiting(folder: Folder) -> list[Path]:
 
 def read(path: Path) -> Delivery:
     """Raises Damaged."""
-    value = disk.unseal(path.read_bytes())
+    value = disk.unseal(read_stored(path))
     if not isinstance(value, dict):
         raise Damaged("its checksum is wrong")
     check_format(value.get("format"), path)

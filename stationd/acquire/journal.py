@@ -16,6 +16,8 @@ from stationd.folder import Folder
 from stationd.formats import FORMAT, Damaged, check_format
 from stationd.times import HOUR, MILLISECOND, day_name, is_day, parse_day
 
+_LINE_START = re.compile(rb"[0-9a-f]{0,8}( ([\[{][^\0]*)?)?")
+
 
 class Header(msgspec.Struct, frozen=True):
     boot: str
@@ -23,6 +25,7 @@ class Header(msgspec.Struct, frozen=True):
     synced: bool
     behind: bool  # unsynced, and dated before data that the station already had
     sources: tuple[str, ...]
+    newest_ns: int = 0  # if it is behind, how far that data went: the next boot may be behind too
     format: int = FORMAT
 
 
@@ -89,10 +92,11 @@ def read(path: Path, tail: int | None = None) -> Content:
         bad += value is None or b"\0" in line
     if isinstance(value := disk.unseal(last.rstrip(b"\0")), list):  # whole but for its newline
         scans.append(value)
+    ragged = not _LINE_START.fullmatch(last)  # a power cut's NULs, or worse: scans may lie under them
     if header is None:
-        return Content(None, [], len(lines))
+        return Content(None, [], len(lines) + ragged)
     whole = [scan for scan in scans if len(scan) == len(header.sources) + 2]
-    return Content(header, whole, bad + len(scans) - len(whole))
+    return Content(header, whole, bad + ragged + len(scans) - len(whole))
 
 
 def _header(value: Any, path: Path) -> Header | None:

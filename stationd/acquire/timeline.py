@@ -22,7 +22,10 @@ class Timeline:
         self._clock = clock
         wall, since_boot = clock.now()
         self._offset = _rounded(wall - since_boot)
-        self._newest = max(newest_record, last.time(-1) if last else 0)
+        self._newest = max(
+            newest_record, *((last.time(-1), last.header.newest_ns) if last and last.header else [0])
+        )
+        self._mark = self._newest  # the same, as it stood when the clock was last found to be behind
         self._header: Header | None = None
         before = last.header if last and last.header and last.header.boot == clock.boot else None
         if last and before and abs(last.offset(-1) - self._offset) < STEP:
@@ -46,7 +49,7 @@ class Timeline:
             self._offset = _rounded(wall - since_boot)
             self.steps += 1
             self.synced = self.trusted or self._clock.synced()  # asked again: the answer must follow the step
-            self.behind = wall <= self._newest - _SMALL_STEP
+            self.behind, self._mark = wall <= self._newest - _SMALL_STEP, self._newest
         else:
             # The kernel withdraws its word some hours after losing NTP, but a clock once set stays nearly right.
             self.synced |= in_sync
@@ -58,7 +61,8 @@ class Timeline:
     def header(self, time: int, scan: int, sources: tuple[str, ...]) -> Header:
         """For the scan stamped `time`."""
         self._newest = time if self.synced else max(self._newest, time)
-        header = Header(self._clock.boot, scan, self.synced, self.behind and not self.synced, sources)
+        behind = self.behind and not self.synced
+        header = Header(self._clock.boot, scan, self.synced, behind, sources, self._mark * behind)
         if header != self._header:  # one object for many scans, which may have to wait in memory
             self._header = header
         return self._header

@@ -17,6 +17,7 @@ from stationd import disk
 from stationd.acquire import journal
 from stationd.acquire.clock import STEP
 from stationd.acquire.journal import Header
+from stationd.errors import InputError
 from stationd.folder import Folder
 from stationd.times import MILLISECOND, SECOND
 
@@ -155,16 +156,19 @@ class Writer:
         """Always a new segment: the last may end in half a line."""
         disk.make_folder(self._folder.journal)
         numbers = [segment.number for segment in journal.segments(self._folder)]
-        cursor = self._folder.recall("cursor") or {}  # it is ahead if the journal was emptied
-        number = max([0, *numbers, cursor.get("segment", 0)]) + 1
+        with suppress(OSError, InputError):  # the cursor is ahead if the journal was emptied
+            numbers.append((self._folder.recall("cursor") or {}).get("segment", 0))
+        number = max([0, *numbers]) + 1
         self._path, self._lines = journal.path_of(self._folder, number, journal.hour_of(line.time)), 0
-        return os.open(self._path, os.O_WRONLY | os.O_CREAT | os.O_EXCL | os.O_APPEND, 0o666)
+        descriptor = os.open(self._path, os.O_WRONLY | os.O_CREAT | os.O_EXCL | os.O_APPEND, 0o666)
+        disk.leave_to_owner(self._path)
+        return descriptor
 
     def _sync(self, keep: _Line | None = None) -> None:
         if self._file is not None:
             os.fsync(self._file)
-            if not os.fstat(self._file).st_nlink:
-                raise FileNotFoundError(0, "the segment was removed while in use")
+            if not os.path.samestat(os.fstat(self._file), self._path.stat()):
+                raise FileNotFoundError(0, "the segment was moved or replaced while in use")
         self._unsynced = [keep] if keep else []
 
     def _let_go(self) -> None:
@@ -176,7 +180,7 @@ class Writer:
     def _failed(self, error: OSError) -> None:
         if self.error is None:
             log.error("cannot write the journal (%s); scans wait in memory until the disk takes them", error)
-        self.error = error.strerror or str(error)
+        self.error = disk.cause(error)
         if self._file is not None and not self._lines:
             with suppress(OSError):
                 self._path.unlink()  # else each retry would leave an empty segment

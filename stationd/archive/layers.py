@@ -31,10 +31,11 @@ class Layer(NamedTuple):
     origin: Origin
     rows: Rows  # in order of time
     boot: str = ""
+    order: int = 0  # the number of its first journal segment: of two boots, the earlier wins a stamp
 
     @property
-    def key(self) -> tuple[int, int, bool, str]:
-        return ORIGINS.index(self.origin), self.rows.duration, self.rows.mean, self.boot
+    def rank(self) -> tuple[int, int, str]:
+        return ORIGINS.index(self.origin), self.order, self.boot
 
 
 class Merge(NamedTuple):
@@ -107,12 +108,12 @@ def merge_scans(parts: Sequence[Rows]) -> Rows:
 
 def combine(layers: Iterable[Layer]) -> list[Layer]:
     """Stored layers and the journal's, as if the journal were already compacted."""
-    groups: dict[tuple[int, int, bool, str], list[Layer]] = {}
-    for layer in layers:
-        groups.setdefault(layer.key, []).append(layer)
+    groups: dict[tuple[Origin, int, bool, str], list[Layer]] = {}
+    for layer in sorted(layers, key=lambda layer: (layer.rank, layer.rows.duration, layer.rows.mean)):
+        groups.setdefault((layer.origin, layer.rows.duration, layer.rows.mean, layer.boot), []).append(layer)
     return [
         same[0] if len(same) == 1 else same[0]._replace(rows=merge_scans([layer.rows for layer in same]))
-        for _, same in sorted(groups.items())
+        for same in groups.values()
     ]
 
 

@@ -9,7 +9,7 @@ import pyarrow.parquet as pq
 
 from stationd import disk
 from stationd.config.setup import Meta
-from stationd.formats import FORMAT, Damaged, check_format
+from stationd.formats import FORMAT, Damaged, check_format, read_stored
 
 KEY = b"stationd"
 
@@ -26,7 +26,7 @@ def write(path: Path, columns: dict[str, Any], meta: Meta, **options: Any) -> No
 
 def read(path: Path, columns: list[str] | None = None) -> tuple[Any, Meta]:
     """The table, with those of `columns` that it has, and its metadata. Raises Damaged or NewerFormat."""
-    content = path.read_bytes()  # in one piece, because a writer may replace it meanwhile
+    content = read_stored(path)  # in one piece, because a writer may replace it meanwhile
     try:
         file = pq.ParquetFile(pa.BufferReader(content), page_checksum_verification=True, pre_buffer=False)
         meta: Meta = json.loads(file.metadata.metadata[KEY])

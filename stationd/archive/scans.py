@@ -67,7 +67,9 @@ def load(path: Path) -> Layer:
         time = to_numpy(table.column("time"), np.int64)
         values = {name: _decode(table.column(name)) for name in table.column_names if name != "time"}
         origin = ORIGINS[ORIGINS.index(meta["origin"])]
-        return Layer(origin, Rows(time, values, int(meta["duration_ns"]), meta["mean"]), meta["boot"])
+        return Layer(
+            origin, Rows(time, values, int(meta["duration_ns"]), meta["mean"]), meta["boot"], meta["order"]
+        )
     except (ValueError, KeyError, TypeError, pa.ArrowException) as error:
         raise Damaged(str(error)) from error
 
@@ -80,7 +82,13 @@ def save(folder: Folder, day: int, layer: Layer) -> Path:
         name: "BYTE_STREAM_SPLIT" if pa.types.is_floating(column.type) else "DELTA_BINARY_PACKED"
         for name, column in columns.items()
     }
-    meta = {"origin": layer.origin, "duration_ns": rows.duration, "mean": rows.mean, "boot": layer.boot}
+    meta = {
+        "origin": layer.origin,
+        "duration_ns": rows.duration,
+        "mean": rows.mean,
+        "boot": layer.boot,
+        "order": layer.order,
+    }
     path = path_of(folder, day, layer)
     declare(folder, list(rows.values))
     parquet.write(
@@ -92,7 +100,10 @@ def save(folder: Folder, day: int, layer: Layer) -> Path:
 def declare(folder: Folder, names: list[str]) -> None:
     try:
         known = parquet.read(folder.scans / FIRST)[0].column_names[1:]
-    except (FileNotFoundError, Damaged):  # it holds no data, so there is nothing to set aside
+    except FileNotFoundError:
+        known = []
+    except Damaged as error:
+        folder.set_aside(folder.scans / FIRST, str(error), "it held no data, and is made again")
         known = []
     if set(names) - set(known):
         doubles = {name: to_arrow(np.empty(0)) for name in [*known, *names]}

@@ -3,6 +3,7 @@
 import logging
 import threading
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 
 from msgspec.structs import replace
 
@@ -30,7 +31,9 @@ class Guard:
         `store` archives a change, announces it unless that is done, and may raise OSError. `shout` announces
         one without the disk.
         """
-        self.open = {alarm.kind: alarm for alarm in open_alarms(folder) if alarm.kind in KINDS}
+        self.open: dict[str, Alarm] = {}
+        with suppress(OSError):
+            self.open = {alarm.kind: alarm for alarm in open_alarms(folder) if alarm.kind in KINDS}
         self._faults, self._now, self._store, self._shout = faults, now, store, shout
         self._clear = dict.fromkeys(KINDS, 0)
         self._unstored: list[Alarm] = []

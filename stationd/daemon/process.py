@@ -84,9 +84,9 @@ class RecorderProcess:
         if child := self._child:
             try:
                 child.communicate(timeout=10)
-            except (subprocess.TimeoutExpired, BrokenPipeError):
+            except (subprocess.TimeoutExpired, OSError):
                 child.kill()
-                child.communicate()
+                child.wait()
             self._child, self._buffer = None, b""
 
     def kill(self) -> None:

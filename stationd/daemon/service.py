@@ -5,6 +5,7 @@ import select
 import signal
 import socket
 import time
+from pathlib import Path
 from typing import Any
 
 from stationd.acquire.clock import Clock, SystemClock
@@ -73,6 +74,7 @@ def _serve(station: Station, server: socket.socket, waker: Waker, signals: list[
     period, pulse = watchdog_period(), Pulse(station)
     beat = min(period / 4, LOOK_EVERY) if period else LOOK_EVERY
     told: Any = None
+    claimed = _identity(station.config.data)
     look_at = announced = time.monotonic()
     while True:
         while signals:
@@ -84,6 +86,8 @@ def _serve(station: Station, server: socket.socket, waker: Waker, signals: list[
             look_at = now + beat
             if not station.scanner.alive:
                 raise Failure("the scanner has died")
+            if _identity(station.config.data) not in (claimed, None):  # its lock and its socket went with it
+                raise Failure(f"{station.config.data} was moved, removed or mounted over; start again")
             station.stalled = pulse.stalled(now, period / 4 if period else STALL)
             status = station.status()
             notify(
@@ -98,6 +102,17 @@ def _serve(station: Station, server: socket.socket, waker: Waker, signals: list[
             control.answer(server, station.local_status)
         if waker.reader in ready:
             waker.wait(0)
+
+
+def _identity(folder: Path) -> tuple[int, int] | None:
+    """None if the disk will not say."""
+    try:
+        stat = folder.stat()
+    except FileNotFoundError:
+        return 0, 0
+    except OSError:
+        return None
+    return stat.st_dev, stat.st_ino
 
 
 def _gist(status: dict[str, Any]) -> Any:

@@ -6,7 +6,7 @@ import shutil
 from contextlib import suppress
 from typing import Any
 
-from stationd import __version__
+from stationd import __version__, disk
 from stationd.acquire import journal
 from stationd.acquire.catchup import CatchUp
 from stationd.acquire.clock import Clock
@@ -38,7 +38,12 @@ class Station:
         self.settings_error: str | None = None
         self.stalled: str | None = None
         self._check(config)
-        latest = folder.recall("latest")
+        latest = None
+        with suppress(OSError):  # no reason not to scan: the recorder will meet it too, and tell
+            for name in disk.names(folder.state):  # refuses a newer format
+                folder.recall(name.removesuffix(".json"))
+        with suppress(OSError):
+            latest = folder.recall("latest")
         newest = parse_time(latest["time"]) if latest else 0
         self._started = self._now()
         self.timeline = Timeline(clock, journal.last_written(folder), newest, config.clock.trust)
@@ -79,7 +84,8 @@ class Station:
         self.uplink.reconfigure(config)
 
     def _check(self, config: Config) -> None:
-        self.folder.check_site(config.site, self.folder.recall("meta"))
+        with suppress(OSError):
+            self.folder.check_site(config.site, self.folder.recall("meta"))
         check_secrets(config)
 
     def _catchup(self, config: Config) -> CatchUp:

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 from stationd import disk
 from stationd.config.setup import Meta
 from stationd.folder import Folder
-from stationd.formats import FORMAT, Damaged, check_format
+from stationd.formats import FORMAT, Damaged, check_format, read_stored
 from stationd.publish.payloads import payload
 from stationd.times import day_name, is_day, parse_day
 
@@ -85,9 +85,11 @@ class Outbox:
     def read(self, batch: Batch) -> list[Message]:
         """A damaged batch is set aside; its whole lines go on, and the recorder queues its day again."""
         try:
-            head, *lines = [disk.unseal(line) for line in batch.path.read_bytes().split(b"\n")]
+            head, *lines = [disk.unseal(line) for line in read_stored(batch.path).split(b"\n")]
         except FileNotFoundError:
             return []
+        except Damaged:
+            head, lines = None, []
         messages = [Message(*line) for line in lines if isinstance(line, list)]
         try:
             check_format(head.get("format") if isinstance(head, dict) else None, batch.path)

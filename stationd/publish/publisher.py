@@ -21,6 +21,8 @@ log = logging.getLogger(__name__)
 POLL = 1.0  # seconds; other processes fill the outbox too
 RETRY_UNREACHED = 10.0  # the longest wait: a connection that fails costs a few bytes
 RETRY_REJECTED = 300.0  # one that is refused costs a TLS handshake
+SETTLED = 30.0  # seconds that a connection must last to count as working
+FLAPS = 5
 
 
 class Publisher:
@@ -49,7 +51,8 @@ class Publisher:
         self._passing: deque[tuple[str, bytes]] = deque(maxlen=1)
         self._announce = False
         self._refused: dict[str, str] = {}
-        self._heard = self._resume_at = self._delay = 0.0
+        self._heard = self._since = self._resume_at = self._delay = 0.0
+        self._brief = 0  # connections in a row that ended soon, with nothing delivered
         self._stop_by: float | None = None
         self._thread = threading.Thread(target=self._run, name="publisher", daemon=True)
 
@@ -116,9 +119,11 @@ class Publisher:
         link = connect(self.settings, self._client_id, will=offline if self._status else None)
         clean = False
         try:
-            log.info("connected to %s by MQTT %s", self.settings.address, link.version)
+            if self._brief < FLAPS:
+                log.info("connected to %s by MQTT %s", self.settings.address, link.version)
             self._link, self._flying, self._held, self._announce = link, {}, {}, True
-            self._resume_at, self.error = 0.0, self.error if self._refused else None
+            self._resume_at, self._since = 0.0, time.monotonic()
+            self.error = self.error if self._refused or self._brief >= FLAPS else None
             self._window.rewind()
             while self._stop_by is None or (time.monotonic() < self._stop_by and self._flying):
                 self._turn(link)
@@ -129,6 +134,11 @@ class Publisher:
             self._take_acks(link)
             if self._refused:
                 raise Rejected(self.error) from None
+            self._brief += 1
+            if self._brief >= FLAPS:
+                raise Rejected(
+                    "the connection drops again and again; does another station have this id?"
+                ) from None
             if self._flying and not isinstance(error, Silent):  # some brokers refuse by hanging up
                 raise LinkError(
                     f"{error} during a publish; if that repeats, check the broker's ACL"
@@ -205,12 +215,14 @@ class Publisher:
                 self.accepted += 1
                 if item in self._urgent:
                     self._urgent.remove(item)
-                if not self._resume_at:
-                    self._delay = 0.0
+                if not self._resume_at and item.message.kind != "meta":  # which each connection sends
+                    self._delay, self._brief = 0.0, 0
         self._window.settle()
+        if time.monotonic() - self._since > SETTLED and not self._resume_at and not self._refused:
+            self._delay, self._brief = 0.0, 0
         if self._refused:
             self._complain(self._refused.get(topic(self._station, "record")) or min(self._refused.values()))
-        else:
+        elif self._brief < FLAPS:
             self.error = None
 
     def _sign_off(self, link: Link) -> None:

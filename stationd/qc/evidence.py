@@ -20,4 +20,4 @@ class Statistics:
     count: NDArray[np.int32]
     sparse: Mask  # has rows, but they cover too little of the interval
     constant: Mask  # two rows or more, and all the same; known for means too, unlike `low` and `high`
-    flags: Flags  # where the rows came from: backfilled, clock_unsynced, uncalibrated, superseded, derived
+    flags: Flags  # where the rows came from: backfilled, clock_unsynced, uncalibrated and the like

@@ -17,7 +17,7 @@ from stationd.records.intervals import Intervals
 
 FRESH, KEPT, ABSENT = 0, 1, 2  # a channel of a record is measured again, carried over, or not part of it
 
-_CARRIED = ("uncalibrated", "backfilled", "clock_unsynced", "superseded")
+_CARRIED = ("uncalibrated", "backfilled", "clock_unsynced", "clock_behind", "superseded")
 _FIELDS = ("value", "low", "high", "std", "count", "sparse", "constant")
 
 

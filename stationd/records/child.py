@@ -9,7 +9,7 @@ from pathlib import Path
 
 import msgspec
 
-from stationd import logs
+from stationd import disk, logs
 from stationd.acquire.report import Order, Report
 from stationd.config import parse
 from stationd.errors import Failure, InputError
@@ -28,7 +28,7 @@ class Session:
                 self._live = LiveRecorder(parse(order.text, Path(order.path)))
             return self._live.turn(order.starting, recorded)
         except OSError as error:
-            return Report(error=error.strerror or str(error), disk=True)
+            return Report(error=disk.cause(error), disk=True)
         except (InputError, Failure) as error:
             return Report(error=str(error))
 

@@ -28,7 +28,7 @@ def compact(store: Store, journaled: Journaled, segments: Sequence[Segment]) -> 
 def add_scans(store: Store, day: int, layer: Layer) -> None:
     stored = store.layer(scans.path_of(store.folder, day, layer))
     if stored:
-        layer = layer._replace(rows=layers.merge_scans([stored.rows, layer.rows]))
+        (layer,) = layers.combine([stored, layer])
     path = scans.save(store.folder, day, layer)
     written = store.layer(path)
     if written is None or not _same(written.rows, layer.rows):

@@ -10,6 +10,7 @@ from stationd.acquire import journal
 from stationd.acquire.journal import Content, Header, Segment
 from stationd.archive.layers import MONOTONIC, Layer, Origin, merge_scans
 from stationd.folder import Folder
+from stationd.formats import UNREADABLE
 from stationd.times import HOUR, MILLISECOND
 
 _KEPT = 50  # segments held in memory
@@ -34,7 +35,7 @@ class Journaled:
         if segment.number not in self._layers:
             if len(self._layers) > _KEPT:  # never the last, which may have grown since
                 del self._layers[min(self._layers)]
-            self._layers[segment.number] = _as_layer(self._read(segment))
+            self._layers[segment.number] = _as_layer(self._read(segment), segment.number)
         return self._layers[segment.number]
 
     def layers(self, start: int, end: int) -> list[Layer]:
@@ -46,7 +47,7 @@ class Journaled:
         """Without reading the scans."""
         try:
             return journal.read(segment.path, tail=0).header or journal.read(segment.path).header
-        except FileNotFoundError:
+        except OSError:  # reading its scans will tell
             return None
 
     def forget(self, segment: Segment) -> None:
@@ -61,6 +62,10 @@ class Journaled:
             disk.sync(segment.path)
         except FileNotFoundError:  # an empty one, which the writer withdrew
             return Content(None, [], 0)
+        except OSError as error:
+            if error.errno not in UNREADABLE:
+                raise
+            content = Content(None, [], 1)
         if (
             content.bad_lines and segment != self.segments[-1]
         ):  # the last may be in use, and has its turn later
@@ -72,7 +77,7 @@ class Journaled:
         return content
 
 
-def _as_layer(content: Content) -> Layer | None:
+def _as_layer(content: Content, order: int) -> Layer | None:
     header = content.header
     if header is None or not content.scans:
         return None
@@ -80,4 +85,4 @@ def _as_layer(content: Content) -> Layer | None:
     values = dict(zip((MONOTONIC, *header.sources), table[1:], strict=True))
     origin: Origin = "live" if header.synced else "behind" if header.behind else "unsynced"
     rows = Rows(table[0].astype(np.int64) * MILLISECOND, values, header.scan_ns)
-    return Layer(origin, merge_scans([rows]), header.boot)
+    return Layer(origin, merge_scans([rows]), header.boot, order)

@@ -32,7 +32,7 @@ class Looking(Folder):
     def forget(self, name: str) -> None:
         pass
 
-    def ask(self, task: Task, day: int) -> None:
+    def ask(self, task: Task, day: int, detail: str = "") -> None:
         pass
 
     def done(self, task: Task, day: int) -> None:

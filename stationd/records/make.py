@@ -45,6 +45,7 @@ def measure(
     layers = [_within(layer, intervals) for layer in layers]
     scanned, unsynced = occupied(layers, intervals, SCANNED), occupied(layers, intervals, UNSYNCED)
     unsynced_only = unsynced & ~occupied(layers, intervals, ("live",))
+    behind = occupied(layers, intervals, ("behind",))
     least = setup.qc.min_coverage
 
     def series_of(name: str, channel: Channel) -> tuple[Series, Mask]:
@@ -58,6 +59,7 @@ def measure(
             "uncalibrated": uncalibrated,
             "backfilled": _uses(series, counts, "logger") | (_uses(series, counts, "file") & scanned),
             "clock_unsynced": _uses(series, counts, *UNSYNCED) | (unsynced_only & (counts == 0)),
+            "clock_behind": behind,
         }
         statistics[name] = averaging.summarise(series, intervals, channel.kind, least, flags)
         beam = series if name == setup.primary("dni") else beam

@@ -17,7 +17,7 @@ from stationd.publish.outbox import Outbox
 from stationd.records.intervals import Intervals, plan
 from stationd.records.journaled import Journaled
 from stationd.records.make import occupied
-from stationd.records.revising import Revised, revise
+from stationd.records.revising import Revised, Vacated, revise
 from stationd.records.store import Store
 from stationd.times import DAY, HOUR
 
@@ -108,6 +108,8 @@ class Recorder:
         dry_run: bool = False,
     ) -> Revised:
         archived = self.store.load(day)
+        if not len(archived.records["time"]) and not dry_run and self._rebuild(day, stored, journaled):
+            archived = self.store.load(day)
         existing = Intervals(archived.records["time"], columns.lengths(archived.records))
         start, end = span or (day * DAY, (day + 1) * DAY)
         reach = int(np.max(existing.lengths, initial=self.setup.record))
@@ -120,6 +122,7 @@ class Recorder:
             unfinished = is_open(intervals.ends, now, self.setup.record) & occupied(live, intervals)
             standing = existing.ends[~columns.any_flag(archived.records, "superseded")]
             wanted &= ~unfinished | np.isin(intervals.ends, standing)
+        left = self.folder.details("vacated", day) if span is None else []
         revised = revise(
             self.setup,
             found,
@@ -127,7 +130,7 @@ class Recorder:
             archived.records,
             logbook.entries(self.folder),
             0 if dry_run else self.store.first_revision(day),
-            vacated=span is None and day in self.folder.asked("vacated"),
+            vacated=[Vacated(int(a), int(b), origin) for a, b, origin in map(str.split, left)],
             versions=archived.versions,
         )
         written = revised.new | revised.changed
@@ -135,6 +138,27 @@ class Recorder:
             changes: Columns = columns.take(revised.records, written)
             self.store.commit(day, archived, changes, revised.versions, now)
         return revised
+
+    def _rebuild(self, day: int, stored: Sequence[Layer], journaled: Journaled) -> bool:
+        """A lost day's records, by the settings that made them. Today's may name other sources, or another length."""
+        runs = self.store.lost_runs(day)
+        if all(meta["settings"] == self.setup.digest for _, meta in runs):
+            return False
+        found = layers.combine([*stored, *journaled.layers(day * DAY, (day + 1) * DAY)])
+        parts, notes, first = [], logbook.entries(self.folder), self.store.first_revision(day)
+        for (start, meta), (end, _) in zip(runs, [*runs[1:], (2**62, {})], strict=True):
+            setup = Setup.from_meta(meta)
+            intervals = plan(found, setup.record, Intervals(*np.empty((2, 0), np.int64)))
+            wanted = (intervals.starts >= start) & (intervals.ends <= end)
+            if journaled.now is not None:
+                wanted &= ~is_open(intervals.ends, journaled.now, setup.record)
+            made = revise(setup, found, intervals.take(wanted), columns.empty(), notes, first)
+            parts.append(made.records | {"settings": np.full(wanted.sum(), meta["settings"], object)})
+        rebuilt = columns.concatenate(parts)
+        if len(rebuilt["time"]):
+            versions = {meta["settings"]: meta for _, meta in runs}
+            self.store.commit(day, self.store.load(day), rebuilt, versions, journaled.now)
+        return True
 
 
 def is_open(ends: Times, now: int, length: int) -> Mask:

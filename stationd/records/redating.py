@@ -38,11 +38,12 @@ def redate(store: Store, journaled: Journaled, first_segment: int) -> None:
             if wrong is None or not (before := wrong.rows.values[MONOTONIC] <= until).any():
                 continue
             moved = redated(wrong.rows.take(before), offset)
-            folder.ask("vacated", day)
+            left = wrong.rows.time[before]
+            folder.ask("vacated", day, f"{left[0] - 1} {left[-1]} {wrong.origin}")
             folder.ask("derive", day)
             for new_day, part in layers.by_day(moved):
                 folder.ask("derive", new_day)
-                add_scans(store, new_day, Layer("live", layers.merge_scans([part]), boot))
+                add_scans(store, new_day, Layer("live", layers.merge_scans([part]), boot, wrong.order))
             if before.all():
                 disk.remove(path)
             else:

@@ -9,7 +9,7 @@ import numpy as np
 from drivers.rows import Mask
 from stationd.archive import columns, logbook
 from stationd.archive.columns import Columns, any_flag, column, has_flag
-from stationd.archive.layers import ORIGINS, SCANNED, Layer
+from stationd.archive.layers import SCANNED, Layer
 from stationd.config import Channel, Setup
 from stationd.config.setup import Meta
 from stationd.records import carrying
@@ -17,6 +17,14 @@ from stationd.records.intervals import Intervals
 from stationd.records.make import assess, measure, occupied
 
 _BOOKKEEPING = ("time", "settings", "revision")
+
+
+class Vacated(NamedTuple):
+    """Scans in (start, end] that were re-dated, and so have left that span."""
+
+    start: int
+    end: int
+    origin: str
 
 
 class Revised(NamedTuple):
@@ -36,18 +44,17 @@ def revise(
     archived: Columns,
     notes: Sequence[logbook.Entry] = (),
     first_revision: int = 0,
-    vacated: bool = False,
+    vacated: Sequence[Vacated] = (),
     versions: Mapping[str, Meta] | None = None,
 ) -> Revised:
     """`versions` describes the settings of the archived records, by hash.
 
-    `vacated` says that scans were re-dated away from this day, so that what they leave empty is superseded.
+    Records that `vacated` scans leave empty are superseded.
     """
     size = len(intervals.ends)
     existed = np.isin(intervals.ends, archived["time"])
     before = _aligned(archived, intervals, existed)
-    misdated = any_flag(before, "clock_unsynced") | any_flag(before, "superseded")
-    layers = _without_intruders(layers, intervals, existed & ~misdated)
+    layers = _without_intruders(layers, intervals, before, existed)
     statistics, sunshine = measure(setup, layers, intervals)
     described = {setup.digest: setup.meta}
     if not existed.any():
@@ -56,7 +63,10 @@ def revise(
         return Revised(records, before, ~existed, existed, existed, described, {})
 
     has_rows, scanned = occupied(layers, intervals), occupied(layers, intervals, SCANNED)
-    moved = misdated & vacated
+    moved = np.zeros(size, bool)
+    for start, end, origin in vacated:
+        theirs = any_flag(before, "clock_behind" if origin == "behind" else "clock_unsynced")
+        moved |= theirs & (intervals.ends > start) & (intervals.starts < end)
     superseded = ~has_rows & (moved | any_flag(before, "superseded"))
     statistics = {k: replace(v, flags=v.flags | {"superseded": superseded}) for k, v in statistics.items()}
     parts = []
@@ -112,16 +122,20 @@ def _aligned(archived: Columns, intervals: Intervals, existed: Mask) -> Columns:
     return aligned | {"time": intervals.ends}
 
 
-def _without_intruders(layers: Sequence[Layer], intervals: Intervals, trusted: Mask) -> list[Layer]:
-    """Scans by a clock that is behind count only in intervals that nothing else speaks for."""
-    others = [origin for origin in ORIGINS if origin != "behind"]
-    if all(layer.origin in others for layer in layers):
-        return list(layers)
-    free = intervals.take(~trusted & ~occupied(layers, intervals, others))
-    return [
-        layer if layer.origin in others else layer._replace(rows=layer.rows.take(free.holds(layer.rows)))
-        for layer in layers
-    ]
+def _without_intruders(
+    layers: Sequence[Layer], intervals: Intervals, before: Columns, existed: Mask
+) -> list[Layer]:
+    """Scans by a clock that is behind count only in intervals that nothing else speaks for.
+
+    An archived record speaks for its interval even when its scans are gone, and so does an earlier boot.
+    """
+    kept = [layer for layer in layers if layer.origin != "behind"]
+    if len(kept) < len(layers):
+        free = ~existed | any_flag(before, "clock_behind") | any_flag(before, "superseded")
+        for layer in sorted((each for each in layers if each.origin == "behind"), key=lambda each: each.rank):
+            allowed = intervals.take(free & ~occupied(kept, intervals))
+            kept.append(layer._replace(rows=layer.rows.take(allowed.holds(layer.rows))))
+    return kept
 
 
 def _differs(before: Columns, after: Columns, names: Sequence[str]) -> Mask:

@@ -84,7 +84,7 @@ def gather(
     """
     uncalibrated = np.zeros(len(intervals.ends), bool)
     found = []
-    for layer in sorted(layers, key=lambda layer: (layer.rows.mean, layer.rows.duration, layer.key)):
+    for layer in sorted(layers, key=lambda layer: (layer.rows.mean, layer.rows.duration, layer.rank)):
         for source, calibrations in _sources(name, channel):
             if source in layer.rows.values:
                 series, lost = _calibrated(layer, source, calibrations, channel.corrections, utc_offset)

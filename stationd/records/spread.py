@@ -2,7 +2,7 @@
 
 A worker is sent a day's files and runs the ordinary recorder on a copy of them, so it needs no shared disk and
 no lock. Only this process writes the archive, in the order of the jobs, and it holds the station's lock just
-to read a day and to write it. A day that changed meanwhile, is damaged or is still in the journal is done here.
+to read a day and to write it. A day that changed meanwhile, is damaged or lost, or is still in the journal is done here.
 """
 
 from collections import deque
@@ -70,9 +70,14 @@ def map_days(
         with folder.lock():
             files = _files(folder, job.day)
         remote = _OnACopy(work, job, folder.station, files)
-        sent.append((job, files, None if _journaled(folder, job.day) else cluster.submit(remote, job.day)))
+        sent.append((job, files, None if _stays(store, job.day) else cluster.submit(remote, job.day)))
     while sent:
         yield settle()
+
+
+def _stays(store: Store, day: int) -> bool:
+    lost = store.lost_runs(day) and not records.path_of(store.folder, day).exists()
+    return bool(lost) or _journaled(store.folder, day)
 
 
 def _journaled(folder: Folder, day: int) -> bool:

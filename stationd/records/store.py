@@ -3,8 +3,10 @@
 Every method is called with the folder's lock held.
 """
 
-from collections.abc import Mapping
+import logging
+from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,6 +19,17 @@ from stationd.folder import Folder
 from stationd.formats import Damaged
 from stationd.publish.outbox import Outbox
 from stationd.times import day_name, parse_time
+
+log = logging.getLogger(__name__)
+
+
+class _Revisions(NamedTuple):
+    """Of one day. Kept apart from its file, which they must outlive."""
+
+    highest: int = 0
+    first: int = 0
+    on_disk: bool = False
+    runs: Sequence[Any] = ()  # for each run of records with one `settings`: when it starts, and that hash
 
 
 class Store:
@@ -36,50 +49,75 @@ class Store:
         return [layer for path in scans.paths(self.folder, day) if (layer := self.layer(path))]
 
     def load(self, day: int) -> records.Day:
+        path, outcome = (
+            records.path_of(self.folder, day),
+            "its records are derived again, as far as their scans are kept",
+        )
         try:
+            if not path.exists() and self._revisions(day).on_disk:
+                log.warning("%s has vanished; %s", path, outcome)
+                self._lost(day)
             return records.load(self.folder, day)
         except Damaged as error:
-            # Subscribers hold the lost revisions, so whatever is made again must outrank them all.
-            highest, _ = self._revisions(day)
-            self._note_revisions(day, highest + 1, highest + 1)
-            self.folder.ask("derive", day)
-            outcome = "its records are derived again, as far as their scans are kept"
-            self.folder.set_aside(records.path_of(self.folder, day), str(error), outcome)
+            self._lost(day)
+            self.folder.set_aside(path, str(error), outcome)
             return records.Day(columns.empty(), {})
 
+    def _lost(self, day: int) -> None:
+        """Subscribers hold the lost revisions, so whatever is made again must outrank them all."""
+        self.folder.ask("derive", day)
+        noted = self._revisions(day)
+        self._note(day, _Revisions(noted.highest + 1, noted.highest + 1, False, noted.runs))
+
+    def lost_runs(self, day: int) -> list[tuple[int, Meta]]:
+        """When each run of a lost day's records started, and its settings, as far as they are known."""
+        runs = (
+            (start, self.folder.recall(f"settings/{digest}")) for start, digest in self._revisions(day).runs
+        )
+        return [(start, meta) for start, meta in runs if meta]
+
     def first_revision(self, day: int) -> int:
-        """What a new record of this day starts at: 0, unless the day's file was once lost."""
-        highest, first = self._revisions(day)
-        if highest > first and not records.path_of(self.folder, day).exists():
-            first = highest + 1
-            self._note_revisions(day, first, first)
-        return first
+        """What a new record of this day starts at: 0, unless the day's file was once lost. Call `load` first."""
+        return self._revisions(day).first
 
-    def _revisions(self, day: int) -> tuple[int, int]:
-        highest, first = self.folder.recall(f"revisions/{day_name(day)}") or (0, 0)
-        return highest, first
+    def _revisions(self, day: int) -> _Revisions:
+        return _Revisions(*self.folder.recall(f"revisions/{day_name(day)}") or ())
 
-    def _note_revisions(self, day: int, highest: int, first: int) -> None:
-        self.folder.remember(f"revisions/{day_name(day)}", [highest, first])
+    def _note(self, day: int, revisions: _Revisions) -> None:
+        self.folder.remember(f"revisions/{day_name(day)}", revisions)
 
     def commit(
         self, day: int, archived: records.Day, written: Columns, versions: Mapping[str, Meta], now: int | None
     ) -> None:
         """Put new and revised records in the day's file, and only then in the outbox."""
-        highest, first = self._revisions(day)
-        if written["revision"].max() > highest:
-            self._note_revisions(day, int(written["revision"].max()), first)
+        noted = self._revisions(day)
+        if (highest := int(written["revision"].max())) > noted.highest:
+            self._note(day, noted := noted._replace(highest=highest))
         if self.outbox:
             self.finish_queueing()
             self.folder.remember(f"{self.outbox.name}-unsent", [day, written["time"].tolist()])
         merged = columns.upsert(archived.records, written)
         known = {**archived.versions, **versions}
         records.save(self.folder, day, merged, known)
+        # Not for a plain replay, whose first revisions nobody else holds.
+        if self.outbox or now is not None or noted.highest or noted.on_disk:
+            self._note_runs(day, noted, merged, known)
         written = columns.take(merged, np.isin(merged["time"], written["time"]))
         self._note_latest(written, now)
         if self.outbox:
             self.outbox.put_records(day, columns.as_dicts(written), known)
             self.folder.forget(f"{self.outbox.name}-unsent")
+
+    def _note_runs(self, day: int, noted: _Revisions, merged: Columns, versions: Mapping[str, Meta]) -> None:
+        digests, starts = merged["settings"], merged["time"] - columns.lengths(merged)
+        runs = [
+            [int(starts[at]), digests[at]] for at in np.flatnonzero(np.r_[True, digests[1:] != digests[:-1]])
+        ]
+        for digest in {digest for _, digest in runs} & versions.keys():
+            if self.folder.recall(f"settings/{digest}") is None:
+                self.folder.remember(f"settings/{digest}", versions[digest])
+        if not noted.on_disk or runs != noted.runs:
+            self._note(day, noted._replace(on_disk=True, runs=runs))
 
     def finish_queueing(self) -> None:
         """After a crash between the archive and the outbox."""

@@ -77,6 +77,10 @@ def _check_journal(store: Store) -> Iterator[None]:
 def _check_files(store: Store, checked: int, today: int | None) -> Iterator[None]:
     """Those changed since the last look, and a share of the rest. The store sets damage aside as it reads."""
     folder = store.folder
+    with folder.lock():
+        scans.declare(folder, [])
+    if not (folder.scans / scans.FIRST).exists():  # it takes every file to tell the columns again
+        checked = 0
     for day in sorted({*records.days(folder), *scans.days(folder)}, reverse=True):
         its_turn = today is not None and (day - today) % ROTATION == 0
         daily = records.path_of(folder, day)
@@ -84,7 +88,10 @@ def _check_files(store: Store, checked: int, today: int | None) -> Iterator[None
         if due:
             with folder.lock():
                 for path in due:
-                    store.load(day) if path == daily else store.layer(path)
+                    if path == daily:
+                        store.load(day)
+                    elif layer := store.layer(path):
+                        scans.declare(folder, list(layer.rows.values))
                 if not daily.exists():
                     folder.ask("derive", day)
             yield

@@ -36,12 +36,12 @@ class Site:
         self._boots = self._until = 0
         self._parked = False
 
-    def boot(self, after=0, error=0, in_sync=True):
+    def boot(self, after=0, error=0, in_sync=True, name=None):
         """Stops the station if it runs, and starts a computer `after` seconds later, its clock `error` seconds off."""
         self.stop()
         self._boots += 1
         self.true += after * SECOND
-        self.clock = VirtualClock(self.true, f"{self._boots:012}boot", error * SECOND, in_sync)
+        self.clock = VirtualClock(self.true, name or f"{self._boots:012}boot", error * SECOND, in_sync)
         self.clock.pace = self._pace
         self.instrument = Instrument(self.clock, self.sent.append)
         return self.restart()
@@ -70,7 +70,9 @@ class Site:
             wait_for(lambda: self._parked, "the scanner")
         writer, supervisor = self.station.writer, self.station.supervisor
         wait_for(lambda: writer.error or (not writer.buffered and writer.idle), "the journal")
-        wait_for(lambda: supervisor.report.disk or not supervisor.busy, "the recorder")
+        wait_for(
+            lambda: supervisor.report.disk or supervisor.failures > 1 or not supervisor.busy, "the recorder"
+        )
         self.true = self.clock.true
         return self
 

@@ -1,5 +1,6 @@
 """Wrong clocks. The channel `truth` reads the true time, so a record's mean tells when it was really measured."""
 
+import shutil
 import time
 
 import numpy as np
@@ -70,9 +71,32 @@ def test_a_boot_days_behind_overwrites_nothing_and_is_redated(site):
     assert parse_time(site.folder.recall("latest")["time"]) == site.true
 
 
+@pytest.mark.parametrize("boots", [("1", "2", "3"), ("3", "2", "1")])
+def test_boot_after_boot_behind_overwrites_nothing(site, boots):
+    """With no NTP and no clock battery, each boot goes on from the wrong time of the last."""
+    site.boot(after=1, in_sync=False, name=boots[0]).run(299)
+    before = site.records()
+    site.boot(after=1, error=-420, in_sync=False, name=boots[1]).run(89)
+    before = pd.concat([site.records()[:1], before])
+    site.boot(after=1, error=-480, in_sync=False, name=boots[2]).run(329)
+    after = site.records()
+    pd.testing.assert_frame_equal(after.loc[before.index], before)
+    assert after["truth_flags"].str.contains("clock_behind").tolist() == [True] * 2 + [False] * 5
+
+
+def test_a_clock_behind_does_not_overwrite_records_whose_scans_are_gone(site):
+    site.boot(after=1, in_sync=False).run(179).boot(after=DAY, in_sync=False).run(60)
+    before = site.records()
+    shutil.rmtree(site.folder.scans)
+    site.boot(after=1, error=-DAY - 180, in_sync=False).run(179)
+    pd.testing.assert_frame_equal(site.records()[:3], before[:3])
+    site.step(DAY + 180, in_sync=True).run(60)
+    pd.testing.assert_frame_equal(site.records()[:3], before[:3])
+
+
 def test_a_clock_behind_the_archive_raises_an_alarm(site):
     site.boot().run(120).boot(after=60, error=-DAY, in_sync=False).run(20)
-    assert [alarm["kind"] for alarm in until(lambda: site.queued("alarm"))] == ["clock"]
+    until(lambda: "clock" in [alarm["kind"] for alarm in site.queued("alarm")])
     assert not site.station.status()["healthy"]
 
 

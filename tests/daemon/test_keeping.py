@@ -1,7 +1,10 @@
 """Compaction, retention, damage, changed settings, backups and newer formats."""
 
+import errno
 import json
+import os
 import shutil
+from pathlib import Path
 
 import duckdb
 import pandas as pd
@@ -93,6 +96,69 @@ def test_a_damaged_day_is_derived_again_with_a_higher_revision(overnight, day, d
     assert [record["revision"] for record in overnight.queued()[-3:]] == [1] * 3
 
 
+@pytest.mark.parametrize("change", [("logger", "renamed"), ('"1min"', '"2min"')])
+def test_a_damaged_day_is_derived_by_the_settings_that_made_it(site, change):
+    site.boot(after=1).run(119)
+    site.text = site.text.replace(*change)
+    site.restart(after=1).run(239).stop()
+    before = pd.read_parquet(site.folder.records)
+    spoil_a_value(records.path_of(site.folder, day_of(site.true)))
+    site.restart().run(10)
+    pd.testing.assert_frame_equal(
+        pd.read_parquet(site.folder.records), before.assign(revision=before["revision"] + 1)
+    )
+
+
+def test_a_bad_sector_is_damage(overnight, monkeypatch):
+    before, path, read = overnight.records(), records.path_of(overnight.folder, FIRST + 1), Path.read_bytes
+    bad = path.stat().st_ino
+
+    def read_bytes(file):
+        if file == path and file.stat().st_ino == bad:
+            raise OSError(errno.EIO, "Input/output error")
+        return read(file)
+
+    monkeypatch.setattr(Path, "read_bytes", read_bytes)
+    assert overnight.run(60).records()["truth"][:-1].equals(before["truth"])
+    assert "Input/output error" in overnight.station.status()["damaged"][0]
+
+
+def test_the_table_that_sets_the_scans_types_is_made_again(overnight):
+    overnight.stop()
+    (overnight.folder.scans / scans.FIRST).write_bytes(b"?")
+    overnight.restart().run(10)
+    assert pd.read_parquet(overnight.folder.scans)["logger.truth"].dtype == float
+    assert set_aside(overnight) == [b"?"]
+
+
+def test_a_journal_that_is_moved_away_is_begun_again(site, tmp_path):
+    site.boot(after=1).run(59).folder.journal.rename(tmp_path / "elsewhere")
+    site.run(10).run(20)
+    until(lambda: not site.station.writer.error)
+    assert site.run(90).records()["truth_n"].tolist() == [6, 6, 6]
+
+
+@pytest.mark.skipif(os.geteuid() != 0, reason="needs root")
+def test_what_root_writes_goes_to_the_folders_owner(site, cli):
+    site.boot(after=1).run(59).stop()
+    site.path.write_text(site.text)
+    for path in [site.folder.data, *site.folder.data.rglob("*")]:
+        os.chown(path, 4321, 4321)
+    span = ["--from", "2026-03-20T15:00Z", "--to", "2026-03-20T15:01Z"]
+    assert cli("note", "cleaned", "--config", site.path, *span).code == 0
+    assert site.records()["revision"].tolist() == [1]
+    assert {path.stat().st_uid for path in site.folder.data.rglob("*")} == {4321}
+
+
+def test_a_deleted_day_comes_back_with_a_higher_revision_each_time(site):
+    site.boot(after=1).run(119)
+    for revision in (1, 2):
+        site.stop()
+        shutil.rmtree(site.folder.records)
+        found = site.restart(after=1).run(59).records()
+        assert (found["revision"].tolist(), found["truth_n"].min()) == ([revision] * (2 + revision), 6)
+
+
 def test_damaged_scans_leave_their_records_standing(overnight):
     before, (path,) = overnight.records(), scans.paths(overnight.folder, FIRST)
     overnight.stop()
@@ -111,11 +177,14 @@ def test_a_damaged_journal_gives_up_only_its_bad_line(site, at, saved):
     assert "scans are saved" in site.station.status()["damaged"][0]
 
 
-def test_a_journal_of_noise_is_set_aside(site):
+@pytest.mark.parametrize(
+    "noise", [bytes(range(256)) * 9, bytes(300), b"no newline"], ids=["bytes", "NULs", "text"]
+)
+def test_a_journal_of_noise_is_set_aside(site, noise):
     site.boot(after=1).run(49).stop()
-    journal.segments(site.folder)[-1].path.write_bytes(bytes(range(256)) * 9)
+    journal.segments(site.folder)[-1].path.write_bytes(noise)
     assert site.restart(after=1).run(9).records()["truth_n"].tolist() == [1]
-    assert set_aside(site) == [bytes(range(256)) * 9]
+    assert set_aside(site) == [noise]
 
 
 @pytest.mark.parametrize("content", [b"", b"\0" * 40, b"[1]", b'{"format": 1, "content": "odd"}'])
@@ -198,7 +267,7 @@ def _newer_journal(site):
 
 
 def _newer_state(site):
-    (site.folder.state / "meta.json").write_text('{"format": 2}')
+    (site.folder.state / "cursor.json").write_text('{"format": 2}')
 
 
 def _newer_records(site):

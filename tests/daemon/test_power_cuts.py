@@ -190,4 +190,4 @@ def test_a_journal_cut_at_any_byte_keeps_every_whole_scan(site, tmp_path, tail):
         found = journal.read(tmp_path / "cut")
         whole = sum(line.endswith(b"]") for line in content[:size].split(b"\n")[2:])
         assert [scan[2] for scan in found.scans] == site.sent[:whole]
-        assert found.bad_lines == 0
+        assert bool(found.bad_lines) == bool(tail)  # NULs are reported; a line that is merely cut is not

@@ -73,6 +73,12 @@ def test_a_second_daemon_is_refused_naming_the_first(daemon):
     assert daemon.status()["pid"] == daemon.process.pid
 
 
+def test_it_ends_for_a_restart_if_its_folder_is_moved(daemon, tmp_path):
+    daemon.start().data.rename(tmp_path / "season")
+    assert daemon.process.wait(60) == 1
+    assert "was moved" in daemon.log
+
+
 def test_sighup_loses_no_scan_and_keeps_the_old_settings_if_the_new_are_bad(daemon):
     first = daemon.start().records()["settings"].iloc[0]
     text = daemon.path.read_text()

@@ -91,6 +91,19 @@ def test_a_refused_publish_stays_in_the_outbox_until_the_acl_allows_it(sender, t
         until(lambda: publisher.error is None)
 
 
+def test_a_connection_that_keeps_dropping_is_reported(sender, broker):
+    publisher = sender.start(broker.url)
+
+    def displaced():
+        until(lambda: publisher.status()["connected"])
+        link.connect(Mqtt(url=broker.url, protocol="3.1.1"), "roof").close(clean=True)  # a cloned station
+        return "another station" in (publisher.error or "")
+
+    until(displaced, 90)
+    sender.queue(1)
+    until(lambda: not sender.outbox.backlog() and publisher.error is None)
+
+
 def test_a_callback_that_raises_takes_nothing_from_the_outbox(sender, broker, monkeypatch):
     subscriber = broker.subscribe()
     sender.queue(3)
