@@ -55,13 +55,14 @@ def write(path: Path, rows: int, channels: Sequence[str]) -> Path:
         file.write(",".join(["time", *channels]).encode() + b"\n")
         for day in days(rows, channels):
             csv.write_csv(day, file, csv.WriteOptions(include_header=False))
+        file.flush()
+        os.fsync(file.fileno())  # or replay's own syncs would wait for it
     return path
 
 
 def replay(path: Path, data: Path) -> Cost:
-    """Into an empty folder. It starts with no writes pending, so that it does not wait for another's."""
+    """Into an empty folder."""
     shutil.rmtree(data, ignore_errors=True)
-    os.sync()
     return cost([*STATIOND, "replay", path, f"--site={SITE}", "--utc-offset=+00:00", "--data", data])
 
 

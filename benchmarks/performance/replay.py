@@ -1,6 +1,5 @@
 """Replay as a whole process, beside a pandas script, pyarrow's parser alone, and WeeWX's accumulator."""
 
-import os
 import shutil
 import sys
 from collections.abc import Iterator, Sequence
@@ -14,6 +13,7 @@ from benchmarks.performance import files, weewx_peer
 from benchmarks.performance.parts import Run
 from benchmarks.performance.processes import Cost, cost, typical
 from benchmarks.performance.results import MB, Row, require, times
+from stationd.disk import sync
 
 PEER = Path(__file__).with_name("pandas_peer.py")
 PARSE = """
@@ -64,7 +64,7 @@ def _compare(run: Run, channels: Sequence[str]) -> Iterator[Row]:
         f"{net:.2f} s",
         f"pyarrow, only parsing: {parsing:.2f} s",
         times(net, parsing),
-        "aim: 2 ×",
+        "aim for 2 ×",
         net <= 2 * parsing,
     )
     day = next(files.days(files.DAY, channels))
@@ -83,8 +83,10 @@ def _compare(run: Run, channels: Sequence[str]) -> Iterator[Row]:
 
 def _script(path: Path, folder: Path) -> Cost:
     shutil.rmtree(folder, ignore_errors=True)
-    os.sync()
-    return cost([sys.executable, "-P", PEER, path, files.SITE, folder])
+    used = cost([sys.executable, "-P", PEER, path, files.SITE, folder])
+    for written in folder.iterdir():  # untimed; or the next replay's own syncs would wait for these
+        sync(written)
+    return used
 
 
 def _told(used: Cost) -> str:

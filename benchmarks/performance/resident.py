@@ -20,6 +20,7 @@ from tests.brokers import Broker
 from tests.waiting import until
 
 PEERS = {"bare": False, "with reports": True}
+WARM_UP = 1  # cycles
 FLAT = MIB / 2  # a cycle. `make campaign` watches for slower growth
 BUSY = (-20, 40)  # seconds around an interval's end in which the recorder or a report may be running
 
@@ -38,7 +39,7 @@ def measure(run: Run) -> Iterator[Row]:
         pids = {"stationd": pid}
         for name, reports in PEERS.items():
             pids[name] = stack.enter_context(weewx_peer.running(run.folder / name, cycle, reports))
-        warm = time.time() + cycle + 10
+        warm = time.time() + WARM_UP * cycle + 10
         until(lambda: daemon.status()["recorder"]["turns"], 300, "the recorder's first turn")
         until(lambda: run.quick or not psutil.Process(pid).children(), 300, "its check of the archive")
         run.started.set()

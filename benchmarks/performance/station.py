@@ -7,6 +7,7 @@ import time
 import tomllib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +20,7 @@ from benchmarks.performance.results import require
 from drivers.rows import Floats, Times
 from stationd import config, disk
 from stationd.acquire import journal
+from stationd.archive import records, scans
 from stationd.config import Config
 from stationd.demo.history import fill
 from stationd.demo.settings import longitude_at, sky_for, station_text
@@ -79,13 +81,23 @@ def write_journal(station: Config, start: int, end: int) -> list[Path]:
 
 
 def archive(run: Run) -> Config:
-    """Ten years of records up to the last whole hour, by the real recorder from a row a minute. Made once."""
-    folder = run.shared / "archive"
+    """Ten years of records, up to the last whole hour. The first part that asks makes it.
+
+    The recorder makes the last year, from a row a minute. To save minutes, the nine before are dated copies.
+    """
+    folder, year = run.shared / "archive", 2 if run.quick else 365
     if not (folder / "whole").exists():
         shutil.rmtree(folder, ignore_errors=True)
         station, end = save(folder, tables()), (time.time_ns() - SECOND) // HOUR * HOUR
-        start = (end // DAY - (3 if run.quick else 3653)) * DAY
-        list(fill(station, sky_for(station.site.longitude, None), start, end, MINUTE))
+        days, stored = range(end // DAY - year, end // DAY), Folder(station.data, ID)
+        list(fill(station, sky_for(station.site.longitude, None), days[0] * DAY, end, MINUTE))
+        for day in days:
+            found, versions = records.load(stored, day)
+            rows = scans.load(scans.paths(stored, day)[0])
+            for back in range(year, 10 * year, year):
+                records.save(stored, day - back, found | {"time": found["time"] - back * DAY}, versions)
+                earlier = replace(rows.rows, time=rows.rows.time - back * DAY)
+                scans.save(stored, day - back, rows._replace(rows=earlier))
         (folder / "whole").touch()
     return config.load(folder / "station.toml")
 

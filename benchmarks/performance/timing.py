@@ -1,7 +1,7 @@
 """When polls start, as the instruments see it, while the recorder, compaction and a backlog all run.
 
-A real day is compacted in a second or two and a real backlog soon drains. So the same day's journal is put back
-whenever it has gone, and the outbox is topped up to a year's records.
+A real day is compacted in a second or two and a real backlog soon drains. So each compaction is undone
+when it has ended, and the outbox is topped up to a year's records.
 """
 
 import json
@@ -16,7 +16,7 @@ from benchmarks.performance import station
 from benchmarks.performance.parts import Run
 from benchmarks.performance.processes import children_peak
 from benchmarks.performance.results import MIB, Row, require
-from stationd.archive import columns, records
+from stationd.archive import columns, records, scans
 from stationd.config import Config
 from stationd.folder import Folder
 from stationd.publish.outbox import Message, Outbox
@@ -27,11 +27,12 @@ from tests.waiting import until
 
 BUSES = {"kipp": ("kipp1", "kipp2", "kipp3"), "hukseflux": ("flux1", "flux2", "flux3")}
 PORTS = (("sky",), ("logger",), *BUSES.values())
+SECONDS = 120
 BACKLOG = 365 * 144  # records
 
 
 def measure(run: Run) -> Iterator[Row]:
-    seconds, notes = 4 if run.quick else 120, run.folder / "polls.json"
+    seconds, notes = 4 if run.quick else SECONDS, run.folder / "polls.json"
     with Broker(run.folder / "broker") as broker:
         settings = _settings(broker.url, "2s" if run.quick else "5s")
         usual = station.save(run.folder, settings | {"sampling": {"record": "10min"}})
@@ -117,6 +118,8 @@ class _Load:
         with self._folder.lock():
             if not self._segments[-1].exists():
                 self.compactions += 1
+                for path in scans.paths(self._folder, self._day):
+                    path.unlink()
                 for path in self._segments:
                     os.link(self._spares / path.name, path)
             last = max((batch.number for batch in self._outbox.batches()), default=0)

@@ -8,15 +8,16 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
 from importlib.resources import files
 from pathlib import Path
-
-from configobj import ConfigObj
+from typing import Any
 
 from benchmarks.performance.processes import grouped
 from benchmarks.performance.results import require
 
 
-def settings(folder: Path, interval: int, reports: bool) -> ConfigObj:
+def settings(folder: Path, interval: int, reports: bool) -> Any:
     """Those that it ships with, less everything that could reach another host."""
+    from configobj import ConfigObj  # it comes with WeeWX, which the other parts do without
+
     shipped = files("weewx_data")
     found = ConfigObj(str(shipped / "weewx.conf"), encoding="utf-8", interpolation=False)
     del found["StdRESTful"], found["StdReport"]["FTP"], found["StdReport"]["RSYNC"]
