@@ -25,7 +25,7 @@ class Port:
         self._hung: list[tuple[str | None, threading.Thread]] = []
         self._banned_until: dict[str | None, int] = {}
         self._suspect: Task | None = None
-        self._worker = Worker(self.devices, slack, after=after._worker if after else None)
+        self._worker: Worker = Worker(self.devices, slack, after=after._worker if after else None)
 
     def poll(self, tick: Tick) -> None:
         """Start reading. A device that cannot be read in this scan gets its outcome at once."""

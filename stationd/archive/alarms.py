@@ -15,7 +15,7 @@ import msgspec
 
 from stationd import disk
 from stationd.folder import Folder
-from stationd.formats import FORMAT, Damaged, check_format
+from stationd.formats import FORMAT, Damaged, check_format, read_stored
 from stationd.times import iso, parse_time
 
 log = logging.getLogger(__name__)
@@ -125,6 +125,15 @@ def upsert(folder: Folder, alarms: Iterable[Alarm]) -> list[Alarm]:
         return news
 
 
+def mend(folder: Folder, months: bool = False) -> None:
+    """Set aside a damaged list of open alarms, and make it again; with `months`, look at those too."""
+    with folder.lock():
+        for month in _months(folder) if months else ():
+            _read(folder, month, repair=True)
+        if _path(folder, _OPEN).exists() and _read(folder, _OPEN, repair=True) is None:
+            _write(folder, _OPEN, _still_open(folder, repair=True))
+
+
 def _still_open(folder: Folder, repair: bool) -> list[Alarm]:
     listed = _read(folder, _OPEN, repair)
     if listed is None:
@@ -156,7 +165,7 @@ def _read(folder: Folder, name: str, repair: bool = False) -> list[Alarm] | None
     """None if the file is absent or damaged. `repair` is for a holder of the lock."""
     path = _path(folder, name)
     try:
-        stored = json.loads(path.read_bytes())
+        stored = json.loads(read_stored(path))
         check_format(stored["format"], path)
         return [from_payload(content) for content in stored["alarms"]]
     except (FileNotFoundError, NotADirectoryError):

@@ -15,7 +15,7 @@ import numpy as np
 from drivers.rows import Mask, Times
 from stationd import disk
 from stationd.folder import Folder
-from stationd.formats import FORMAT, Damaged, check_format
+from stationd.formats import FORMAT, Damaged, check_format, read_stored
 from stationd.times import iso
 
 log = logging.getLogger(__name__)
@@ -72,7 +72,7 @@ def _stored(folder: Folder) -> list[tuple[str, Entry]]:
 def _read(name: str, *_: int) -> Entry | None:
     path = Path(name)
     try:
-        stored = json.loads(path.read_bytes())
+        stored = json.loads(read_stored(path))
         check_format(stored["format"], path)
         return msgspec.convert(stored, Entry)
     except (ValueError, KeyError, TypeError, IsADirectoryError, Damaged, msgspec.ValidationError) as error:

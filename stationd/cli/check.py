@@ -48,18 +48,15 @@ def command(config_path: Path, as_json: bool) -> None:
 def _obstacles(config: Config) -> list[str]:
     """What would stop `run` on this computer. The file may be meant for another, so they are only warnings."""
 
-    folder, found = Folder(config.data, config.site.id), []
+    folder = Folder(config.data, config.site.id)
     if "CREDENTIALS_DIRECTORY" not in os.environ:  # only systemd can hand those over
         mqtt = config.mqtt and replace(config.mqtt, password_credential=None)
         config = dataclasses.replace(
             config, mqtt=mqtt, alarms=replace(config.alarms, webhook_credential=None)
         )
-    for check in (
-        lambda: check_secrets(config),
-        lambda: folder.check_site(config.site, folder.recall("meta")),
-    ):
-        try:
-            check()
-        except (InputError, OSError) as error:
-            found.append(f"`stationd run` would stop here: {error}")
-    return found
+    try:
+        check_secrets(config)
+        folder.check_site(config.site, folder.recall("meta"))
+    except (InputError, OSError) as error:
+        return [f"`stationd run` would stop here: {error}"]
+    return []

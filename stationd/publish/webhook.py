@@ -18,7 +18,7 @@ from stationd import __version__, disk
 from stationd.archive.alarms import Alarm, as_payload
 from stationd.config.alarms import Alarms
 from stationd.folder import Folder
-from stationd.formats import FORMAT, Damaged, check_format
+from stationd.formats import FORMAT, Damaged, check_format, read_stored
 from stationd.publish.payloads import encode, payload
 from stationd.times import SECOND, iso
 
@@ -151,8 +151,8 @@ class Webhook:
         for folder, path in self._waiting():
             if self._stopping.is_set():
                 return self._error
-            stored = disk.unseal(path.read_bytes())
             try:
+                stored = disk.unseal(read_stored(path))
                 check_format(stored.get("format") if isinstance(stored, dict) else None, path)
             except Damaged:
                 folder.set_aside(path, "it is not whole", "that alarm is in the archive, but was not sent")

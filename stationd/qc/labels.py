@@ -33,7 +33,7 @@ class Verdict(NamedTuple):
 def derive_dni(ghi: Floats, dhi: Floats, sun: Sun) -> Floats:
     """DNI = max(GHI − DHI, 0)/μ in W/m², and 0 with the sun under 2°."""
     beam = np.maximum(ghi - dhi, 0.0)
-    return np.divide(beam, sun.mu, out=beam * 0, where=sun.zenith <= DERIVED_DNI_ENDS)
+    return np.asarray(np.divide(beam, sun.mu, out=beam * 0, where=sun.zenith <= DERIVED_DNI_ENDS))
 
 
 def label(setup: Setup, statistics: Mapping[str, Statistics], sun: Sun) -> dict[str, Verdict]:

@@ -119,6 +119,7 @@ class LiveRecorder:
 
     def _raise_alarms(self) -> None:
         with self.folder.lock():
+            alarms.mend(self.folder)
             owed = self.folder.asked("alarms")
             if days := sorted({*owed, *self._recent}):
                 update_alarms(

@@ -2,7 +2,8 @@
 
 A worker is sent a day's files and runs the ordinary recorder on a copy of them, so it needs no shared disk and
 no lock. Only this process writes the archive, in the order of the jobs, and it holds the station's lock just
-to read a day and to write it. A day that changed meanwhile, is damaged or lost, or is still in the journal is done here.
+to read a day and to write it. A day that changed meanwhile, is damaged or lost, or is still in the journal is
+done here.
 """
 
 from collections import deque

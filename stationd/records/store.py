@@ -110,7 +110,7 @@ class Store:
 
     def _note_runs(self, day: int, noted: _Revisions, merged: Columns, versions: Mapping[str, Meta]) -> None:
         digests, starts = merged["settings"], merged["time"] - columns.lengths(merged)
-        runs = [
+        runs: list[list[Any]] = [
             [int(starts[at]), digests[at]] for at in np.flatnonzero(np.r_[True, digests[1:] != digests[:-1]])
         ]
         for digest in {digest for _, digest in runs} & versions.keys():

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from stationd import disk
-from stationd.archive import records, scans
+from stationd.archive import alarms, records, scans
 from stationd.records.compaction import compact
 from stationd.records.journaled import Journaled
 from stationd.records.store import Store
@@ -34,6 +34,7 @@ def upkeep(store: Store, keep_days: int | None, starting: bool) -> Iterator[None
         began = time.time_ns()  # compared with the files' own times, so it is the host's clock
         if keep_days:
             yield from _retire(store, today, keep_days, bool(header and header.synced))
+        alarms.mend(folder, months=True)
         yield from _check_journal(store)
         yield from _check_files(store, last["checked"], today if last["day"] != today else None)
         with folder.lock():

@@ -131,6 +131,14 @@ def test_the_table_that_sets_the_scans_types_is_made_again(overnight):
     assert set_aside(overnight) == [b"?"]
 
 
+def test_a_damaged_list_of_open_alarms_is_made_again(site):
+    site.boot(after=1).instrument.dead = True
+    before = site.run(599).station.status()["alarms"]
+    (site.folder.part("alarms") / "open.json").write_bytes(b"?")
+    assert site.run(60).station.status()["alarms"] == before != []
+    assert set_aside(site) == [b"?"]
+
+
 def test_a_journal_that_is_moved_away_is_begun_again(site, tmp_path):
     site.boot(after=1).run(59).folder.journal.rename(tmp_path / "elsewhere")
     site.run(10).run(20)
