@@ -1,6 +1,7 @@
 """Records in memory: an array for each of the archive's columns, with NaN for null and `time` in nanoseconds."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ _SUFFIX_TYPES = {"n": np.int32, "qc": np.int8, "flags": object}
 _CHANNEL_SUFFIXES = ("", "_min", "_max", "_std", "_n", "_qc", "_flags")
 
 
+@lru_cache(maxsize=4096)
 def dtype_of(name: str) -> np.dtype[Any]:
     channel, _, suffix = name.rpartition("_")
     return np.dtype(_TYPES.get(name) or (_SUFFIX_TYPES.get(suffix) if channel else None) or np.float64)

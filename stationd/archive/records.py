@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -18,6 +19,7 @@ from stationd.formats import Damaged
 from stationd.times import day_name, is_day, parse_day
 
 TIME = pa.timestamp("us", "UTC")
+_arrow_type = cache(pa.from_numpy_dtype)
 
 
 class Day(NamedTuple):
@@ -48,7 +50,7 @@ def load(folder: Folder, day: int) -> Day:
     except FileNotFoundError:
         return Day(empty(), {})
     try:
-        records = {name: _decode(name, table.column(name)) for name in table.column_names}
+        records = {name: _decode(name, c) for name, c in zip(table.schema.names, table.columns, strict=True)}
         if empty().keys() - records.keys():
             raise Damaged("columns are missing")
         return Day(records, versions_in(meta))
@@ -83,6 +85,6 @@ def _decode(name: str, values: Any) -> Any:
     dtype = dtype_of(name)
     if dtype.kind == "O":
         return np.array(values.to_pylist(), object)
-    if values.type != (TIME if name == "time" else pa.from_numpy_dtype(dtype)):
+    if values.type != (TIME if name == "time" else _arrow_type(dtype)):
         raise Damaged(f"column {name} is of type {values.type}")
     return to_numpy(values, dtype) * 1000 if name == "time" else to_numpy(values, dtype)

@@ -9,7 +9,7 @@ Status = Mapping[str, Any]
 def disk_fault(status: Status) -> str | None:
     disk = status["disk"]
     if (disk["error"] or "").startswith("Permission denied"):
-        return f"The daemon may not use its data folder ({disk['error']}). Give all of it to the daemon's user, with chown -R."
+        return f"The daemon may not use its data folder ({disk['error']}). Give it all to its user: chown -R."
     if disk["error"]:
         return (
             f"The disk takes no more data ({disk['error']}), so scans wait in memory, up to a limit. "

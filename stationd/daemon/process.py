@@ -14,6 +14,8 @@ import msgspec
 from stationd.acquire.report import Order, Report
 
 NICE = 5
+# Arrow's own allocator keeps what it frees, where numpy cannot use it.
+LEAN = {"OPENBLAS_NUM_THREADS": "1", "ARROW_DEFAULT_MEMORY_POOL": "system"}
 
 
 class Runner(Protocol):
@@ -48,7 +50,7 @@ class RecorderProcess:
                 command,
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
-                env={"OPENBLAS_NUM_THREADS": "1"} | env,
+                env=LEAN | env,
             )
             with suppress(OSError):
                 os.setpriority(os.PRIO_PROCESS, self._child.pid, os.getpriority(os.PRIO_PROCESS, 0) + NICE)

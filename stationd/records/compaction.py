@@ -18,7 +18,7 @@ def compact(store: Store, journaled: Journaled, segments: Sequence[Segment]) -> 
     """Call with the folder's lock held. Doing it twice, after a crash, keeps each scan once."""
     for day in sorted({segment.day for segment in segments}):
         own = [segment for segment in segments if segment.day == day]
-        for layer in layers.combine(filter(None, map(journaled.layer, own))):
+        for layer in layers.combine(filter(None, map(journaled.give_up, own))):
             add_scans(store, day, layer)
         for segment in own:
             disk.remove(segment.path)

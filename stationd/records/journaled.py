@@ -38,6 +38,12 @@ class Journaled:
             self._layers[segment.number] = _as_layer(self._read(segment), segment.number)
         return self._layers[segment.number]
 
+    def give_up(self, segment: Segment) -> Layer | None:
+        """As `layer`, but it is no longer held here: compaction has little memory to spare."""
+        layer = self.layer(segment)
+        del self._layers[segment.number]
+        return layer
+
     def layers(self, start: int, end: int) -> list[Layer]:
         """Those that may hold scans in (start, end]."""
         inside = (s for s in self.segments if s.hour * HOUR < end and (s.hour + 1) * HOUR > start)

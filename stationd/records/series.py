@@ -49,6 +49,8 @@ class Series:
     def cover(self, counts: NDArray[np.intp]) -> Times:
         """The time that each row accounts for: its duration, or the real step where polling was uneven."""
         step = np.diff(self.anchor, prepend=self.anchor[:1])
+        if (step[1:] == self.duration[1:]).all():
+            return self.duration
         uneven = (step != self.duration) & (step < _JITTER * self.duration) & ~self.mean
         uneven[(np.cumsum(counts) - counts)[counts > 0]] = False  # a record does not look outside itself
         return np.where(uneven, step, self.duration) if uneven.any() else self.duration
