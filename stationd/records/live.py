@@ -134,7 +134,7 @@ def _unscanned(config: Config) -> list[str]:
     devices = {
         name: (channel.source or "").partition(".")[0] for name, channel in config.setup.channels.items()
     }
-    return [name for name, device in devices.items() if device and config.devices[device].port is None]
+    return [name for name, device in devices.items() if not device or config.devices[device].port is None]
 
 
 def _unrecorded(
