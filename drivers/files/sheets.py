@@ -73,6 +73,12 @@ def open_xlsx(path: Path, options: Options) -> Table:
     return table
 
 
+def sheet_texts(path: Path) -> list[Generator[Chunk]]:
+    """Each sheet of a workbook, as CSV."""
+    with _workbook(path) as book:
+        return [_sheet_text(path, sheet.title) for sheet in book.worksheets]
+
+
 def _sheet_text(path: Path, name: str) -> Generator[Chunk]:
     with _workbook(path) as book:
         sheet = book[name]

@@ -16,6 +16,7 @@ from drivers.files import limits
 
 CHUNK_BYTES = 2 * limits.MIB
 FIRST_BYTES = 1 << 16  # the first chunk is small, so that a look at a header is cheap
+SUSPECT_RATIO = 60
 NUL_RUN = re.compile(rb"\0{2,}")
 
 
@@ -25,8 +26,12 @@ class Chunk(NamedTuple):
     broken: bool = False  # the packing breaks off here
 
 
-def unpacked(path: Path) -> Generator[Chunk]:
-    """The bytes of a plain, gzip, bzip2 or xz file."""
+def unpacked(path: Path, *, look_ahead: bool = True) -> Generator[Chunk]:
+    """The bytes of a plain, gzip, bzip2 or xz file.
+
+    Unpacking is far quicker than parsing. So where a file packs better than measurements do, all of it is
+    unpacked once beforehand, and one that is past the limit is refused at once.
+    """
     with path.open("rb") as file:
         size = max(path.stat().st_size, 1)
         magic = file.peek(6)
@@ -45,7 +50,7 @@ def unpacked(path: Path) -> Generator[Chunk]:
             return
         total, wanted = 0, FIRST_BYTES
         while True:
-            parts, length, broken = [], 0, False
+            parts, length, broken, before = [], 0, False, file.tell()
             try:
                 # Unlike read, read1 hands over all that is sound before it fails.
                 while length < wanted and (part := stream.read1(wanted - length)):
@@ -55,6 +60,10 @@ def unpacked(path: Path) -> Generator[Chunk]:
                 broken = True
             total += length
             check_unpacked_size(path, file.tell(), total)
+            if look_ahead and length == CHUNK_BYTES > (file.tell() - before) * SUSPECT_RATIO:
+                look_ahead = False
+                for _ in unpacked(path, look_ahead=False):
+                    pass
             yield Chunk(b"".join(parts), min(file.tell() / size, 1), broken)
             if broken or length < wanted:
                 return

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from drivers.files.cells import split
 from drivers.files.header import DELIMITERS
-from drivers.files.sheets import _sheet_text, _workbook
+from drivers.files.sheets import sheet_texts
 from drivers.files.source import decode, first_bytes, unpacked, whole_lines, wide_encoding
 from stationd.errors import InputError
 
@@ -26,8 +26,7 @@ def find_rows(path: Path, is_header: Callable[[Sequence[str]], bool]) -> list[Ro
         raise InputError(f"{path}: {error.strerror}") from None
     texts = [whole_lines(path, unpacked(path), wide_encoding(start))]
     if start.startswith(b"PK\x03\x04"):
-        with _workbook(path) as book:
-            texts = [_sheet_text(path, sheet.title) for sheet in book.worksheets]
+        texts = sheet_texts(path)
     for text in texts:
         data = b""
         with closing(text) as chunks:

@@ -115,6 +115,19 @@ def test_refusals(saved, make, message):
         read(saved(make()))
 
 
+def test_a_bomb_is_refused_before_it_is_parsed(saved):
+    chunks = source.unpacked(saved(gzip.compress(b"x\n" * (1 << 20)) * 20))
+    assert len(next(chunks).data) == source.FIRST_BYTES
+    with pytest.raises(InputError, match="unpacks past the limit"):
+        next(chunks)
+
+
+def test_a_million_empty_rows_are_counted_as_lines(saved):
+    rows = "".join(f"2024-03-14 12:{minute:02},1\n" for minute in range(40))
+    result = read(saved(f"time,ghi\n{rows}" + ",\n" * 1_000_000 + "2024-03-14 13:00,x\n"))
+    assert (len(result.stamps), result.problems) == (41, {"not_a_number": [1_000_042]})
+
+
 @pytest.mark.parametrize(
     ("name", "rows", "kind", "lines"),
     [
