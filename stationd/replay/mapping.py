@@ -39,12 +39,16 @@ class Mapper:
             if self._is_open(name) and (closed or channel.quantity is None):
                 self._named_like(name, channel)
         faults = []
+        # Whoever compares two pyranometers under names of their own has made their choice among them.
+        picked = {meaning.quantity for name, meaning in self.chosen.items() if name in request.columns}
         for quantity in [*QUANTITIES, SUNSHINE]:
             try:
                 self._recognised(quantity)
             except InputError as error:
                 # Whoever has chosen the columns is not held up by others that they did not ask for.
-                if quantity == "ghi" or (quantity in COMPONENTS and not request.columns):
+                if quantity in COMPONENTS and (
+                    not request.columns or (quantity == "ghi" and "ghi" not in picked)
+                ):
                     faults.append(str(error))
                 else:
                     self.notes.append(f"{quantity} is left out: {error}")
@@ -186,12 +190,14 @@ def _may_be_irradiance(meaning: Meaning) -> bool:
 
 def _best(found: Sequence[Meaning]) -> list[Meaning]:
     """Loggers store one sensor several ways. Measured beats estimated, W/m² beats mV, and a mean beats a sample."""
+    means = {m.stem for m in found if m.statistic == "mean"}
+    direct = {m.stem.removesuffix(" w") for m in found if not (u := unit_named(m.unit)) or u.base == WATTS}
 
     def rank(meaning: Meaning) -> tuple[bool, bool]:
         unit = unit_named(meaning.unit)
         indirect = bool(unit and unit.base in (ENERGY, MILLIVOLTS))
-        twin = any(m.stem == meaning.stem and m.statistic == "mean" != meaning.statistic for m in found)
-        return meaning.estimated, twin or (indirect and any(_same_sensor(m, meaning) for m in found))
+        twin = meaning.stem in means and meaning.statistic != "mean"
+        return meaning.estimated, twin or (indirect and meaning.stem in direct)
 
     best = min(map(rank, found), default=None)
     return sorted((meaning for meaning in found if rank(meaning) == best), key=_natural)
@@ -200,11 +206,6 @@ def _best(found: Sequence[Meaning]) -> list[Meaning]:
 def _natural(meaning: Meaning) -> list[str]:
     """6 m comes before 12 m, wherever the columns stand."""
     return [word.zfill(12) if word.isdigit() else word for word in meaning.stem.split()]
-
-
-def _same_sensor(direct: Meaning, signal: Meaning) -> bool:
-    unit = unit_named(direct.unit)
-    return (not unit or unit.base == WATTS) and direct.stem.removesuffix(" w") == signal.stem
 
 
 def _listed(found: Sequence[Meaning]) -> str:

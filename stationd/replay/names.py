@@ -25,9 +25,9 @@ _RULES = {
     rf"|(sw|short ?wave)( radiation)? (down|downward|in))|^(total )?({_RADIATION} ?){{1,3}}( total| horizontal| w)?$",
     "sun": r"^sun( state| status| presence)?$|^sunshine (state|status|presence)$",
     "sunshine": r"^sunshine( duration)?$|^horas de sol$",
-    "temp_dew": r"dew ?point|temp dew|rocio",
+    "temp_dew": r"dew ?point|temp dew|t ?dew|rocio",
     "temp_air": rf"(air|ambient|amb|outdoor) ?{_TEMPERATURE}[cfk]?|{_TEMPERATURE} ?(del? )?(air|aire|amb|ambiente?)"
-    r"|dry bulb|^(temp|temperature|temperatura|ta|t 2 m)( [cfk])?( \d+)?$|^temperatura en",
+    r"|dry bulb|t ?dry|^(temp|temperature|temperatura|ta|t 2 m)( [cfk])?( \d+)?$|^temperatura en",
     "relative_humidity": r"^(rh|hr)( \d+( m)?)?$|humidity|humedad(?! (del? )?suelo)",
     "pressure": r"^((air|atm|atmospheric|station|barometric|baro) )?(pressure|press|pres)$|^(bp|barom pres)$"
     r"|^presion( atmosferica| barometrica| en .*)?$",
@@ -40,9 +40,11 @@ _PATTERNS = {quantity: re.compile(rf"\b(?:{rule})\b") for quantity, rule in _RUL
 _ABOUT = re.compile(
     r"\b(qc|flags?|quality|calidad|label|status|count|samples|clear|clearsky|cs|extra|toa|model(l?ed)?|ratio"
     r"|fraction|index|error|uncert\w*|source|sensitivity|cal|offset|par|uv[ab]?|illum\w*|lux|net|daily|angle"
-    r"|azimuth|zenith|heater|fan|soil|cumulative|temp|temperature|temperatura)\b| n$"
+    r"|azimuth|zenith|heater|fan|soil|cumulative|coverage|temp|temperature|temperatura)\b| n$"
 )
-_WEATHER_ABOUT = re.compile(r"\b(qc|flags?|quality|count|source|uncert\w*|soil|internal|logger|daily)\b| n$")
+_WEATHER_ABOUT = re.compile(
+    r"\b(qc|flags?|quality|count|coverage|source|uncert\w*|soil|internal|logger|daily)\b| n$"
+)
 _WEATHER = list(_RULES)[list(_RULES).index("sun") :]
 _UNIT_WORDS = re.compile(
     r"\b(k? ?wh? ?m 2|[km] ?j( m 2)?|k ?wh?|wh|m ?v|u v|v$|[hk] ?pa|m ?bar|deg [cf]|ms|m s|mm|pct|kmh|mph)\b"

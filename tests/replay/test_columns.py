@@ -16,14 +16,15 @@ NAMES = {
     "dhi": "DHI|Diffuse Horiz|Radiación Solar Difusa|difusa|DIF|Diffuse_Wm2_Avg|Radiación difusa horizontal",
     "poa_global": "poa_global|POAIrrad1_Avg|Plane of array|GTI|Global tilted|Radiación global inclinada",
     "gri": "SWU|Reflected|Global reflejada",
-    "temp_air": "temp_air|AirTC_Avg|Temperatura [mean,C]|Ambient Temperature|Dry-bulb (C)|Temp_C_Avg|Tair|Tamb",
+    "temp_air": "temp_air|AirTC_Avg|Temperatura [mean,C]|Ambient Temperature|Dry-bulb (C)|Temp_C_Avg|Tair|Tamb|Tdry",
+    "temp_dew": "Tdew|Dew Point|temp_dew",
     "wind_speed": "WS_ms_Avg|wind_speed|Velocidad de viento en 6.0 metros|Avg Wind Speed @ 3m [m/s]",
     "wind_direction": "WindDir|wind_dir_avg|Dirección del viento|WindDir_D1_WVT|Dir_viento",
     "relative_humidity": "RH|Humedad Relativa [mean,%]|RH_pct_Avg",
     "precipitation": "Rain_mm_Tot|Precipitación",
     "": "ghi_qc|ghi_n|ghi_flags|GHI_clearsky|Clearsky DNI|Global Normal|Direct Horizontal|Global UV|poa_diffuse|TiltX"
     "|Tilt|Diffuse fraction|DNI_temp|Panel_Temp_C|PTemp_C|solar_zenith|rain_accumulation|Net radiation|RECORD"
-    "|Global_vertical_north|Humedad del suelo|GHI_tilt_angle|Wind Direction quality",
+    "|Global_vertical_north|Humedad del suelo|GHI_tilt_angle|Wind Direction quality|ghi_coverage|temp_air_coverage",
 }
 
 
@@ -89,6 +90,14 @@ def test_two_candidates_for_ghi(replay, refusal, write):
     records = replay(path, "--map", "ghi=global b", "--map", "spare=GHI_A", "--map", "dhi=").records
     assert records[["ghi", "spare"]].to_numpy().tolist() == [[790, 800]]
     assert not {"dhi", "spare_qc"} & set(records)
+
+
+def test_two_of_many_pyranometers_can_be_read_under_names_of_ones_own(replay, refusal, write):
+    path = write(headed("time,GHI_0,GHI_1,GHI_2,GHI_3,BattV", 800, 801, 802, 803, 12))
+    found = replay(path, "--map", "a=GHI_1", "--map", "b=GHI_3")
+    assert found.records[["a", "b"]].to_numpy().tolist() == [[801, 803]]
+    assert "ghi is left out" in found.warnings
+    assert "could each be ghi" in refusal(path, "--map", "battery=BattV")
 
 
 def test_a_loggers_other_views_of_a_sensor_are_no_rivals(replay, write):
