@@ -6,7 +6,7 @@ from pathlib import Path
 import click
 
 from stationd.cli import options
-from stationd.cli.study.output import write_file
+from stationd.cli.study.output import note, refuse_overwriting, write_file
 from stationd.errors import InputError
 from stationd.times import parse_time
 
@@ -49,7 +49,7 @@ def command(
     last 366 days.
     """
     from stationd.monitor.report.write import make_report
-    from stationd.qc.validation import days_between
+    from stationd.qc.validation import days_between, stray_remark
 
     named = {"PERIOD": period, "--day": day, "--month": month, "--year": year, "--from/--to": start or end}
     given = {option: text.strip() for option, text in named.items() if text is not None}
@@ -58,8 +58,11 @@ def command(
     for option, text in given.items():
         if option != "--from/--to":
             start = end = _checked(option, text)
+    refuse_overwriting("--out", out, config_path)
     archive = options.open_archive(data, config_path, station)
     days = days_between(archive, *options.period(start, end, archive.setup.site.offset)) if given else None
+    if not (start and end) and (remark := stray_remark(archive)):
+        note(remark)
     report = make_report(archive, days)
     if out is None or out.is_dir():
         out = (out or Path()) / f"{report.name}.html"

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from stationd.cli import options
-from stationd.cli.study.output import print_json, table
+from stationd.cli.study.output import note, print_json, table
 from stationd.errors import InputError
 from stationd.times import MINUTE, day_name
 
@@ -45,6 +45,8 @@ def command(
     setup = archive.setup
     channel = validation.channel_to_judge(setup, channel)
     period = validation.days_between(archive, *options.period(start, end, setup.site.offset))
+    if not (start and end) and (remark := validation.stray_remark(archive)):
+        note(remark)
     until = validation.present(archive, time.time_ns())
     judged = validation.validate(archive, period, channel=channel, until=until, nights=nights)
     days = [_day(day, setup.record) for month in judged for day in month.days if day.day in period]

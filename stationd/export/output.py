@@ -17,8 +17,14 @@ def check(path: Path, data: Path, station_file: Path | None) -> None:
     target = path.resolve()
     if station_file and target == station_file.resolve():
         raise InputError(f"--out {path} is the station file; choose another name")
-    if any(target.is_relative_to((data / part).resolve()) for part in ARCHIVE_PARTS):
+    if any(target.is_relative_to((data / part).resolve()) for part in ARCHIVE_PARTS) or in_an_archive(path):
         raise InputError(f"--out {path} is inside the archive; choose another folder")
+
+
+def in_an_archive(path: Path) -> bool:
+    """Whether a file here would lie among some data folder's own, where it breaks their readers."""
+    parts = (folder for folder in path.resolve().parents if folder.name in ARCHIVE_PARTS)
+    return any(any((part.parent / "records").glob("station=*")) for part in parts)
 
 
 def write(path: Path | None, pieces: Iterable[str]) -> None:

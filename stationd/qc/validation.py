@@ -1,6 +1,7 @@
 """An archive's valid days and months: the reading that `validity` leaves to its callers."""
 
 from collections.abc import Iterator
+from functools import cache
 
 import numpy as np
 
@@ -20,10 +21,11 @@ from stationd.qc.validity import (
     month_of,
     timeline,
 )
-from stationd.times import DAY, day_name, day_of
+from stationd.times import DAY, HOUR, day_name, day_of
 
 _BATCH = 100_000  # records in memory at once
 _MOST_DAYS = 100 * 366
+_STRAY_DAYS = 366
 
 
 def batches(archive: Archive, days: range, channels: list[str]) -> Iterator[tuple[range, Columns]]:
@@ -53,12 +55,40 @@ def present(archive: Archive, clock: int) -> int:
     return max(clock, int(_standing(archive, archive.days()[::-1], archive.setup)["time"][-1]))
 
 
+def stray_days(archive: Archive) -> list[int]:
+    """UTC days with under an hour of values, over a year before or after all the others: slips of a clock."""
+    files = archive.days()
+    if not files or files[-1] - files[0] <= _STRAY_DAYS:
+        return []
+
+    @cache
+    def held(day: int) -> int:
+        found = archive.columns(day * DAY, (day + 1) * DAY, allow_mixed=True)
+        read = np.zeros(len(found["time"]), bool)
+        for name in columns.channels_of(found):
+            read |= ~np.isnan(found[name])
+        return min(int(columns.lengths(found)[read].sum()), HOUR)
+
+    first, last = (next((day for day in way if held(day) == HOUR), None) for way in (files, files[::-1]))
+    if first is None or last is None:
+        first = last = max(files, key=held)
+    return [day for day in files if not first - _STRAY_DAYS <= day <= last + _STRAY_DAYS]
+
+
+def stray_remark(archive: Archive) -> str | None:
+    """For a command that was given no period."""
+    if not (days := stray_days(archive)):
+        return None
+    named = ", ".join(map(day_name, days[:3])) + (f" and {len(days) - 3} more days" if days[3:] else "")
+    return f"left out the few records of {named}, over a year from the others; --from and --to reach them"
+
+
 def recorded_days(archive: Archive) -> range:
-    """From the first local day with records to the last.
+    """From the first local day with records to the last, without `stray_days`.
 
     Files spill over midnight, so a day at either end is left out if its records miss all its daylight.
     """
-    setup, files = archive.setup, archive.days()
+    setup, files = archive.setup, sorted({*archive.days()} - {*stray_days(archive)})
     first = int(columns.days_of(_standing(archive, files, setup), setup.site.offset)[0])
     last = int(columns.days_of(_standing(archive, files[::-1], setup), setup.site.offset)[-1])
 

@@ -16,7 +16,7 @@ from drivers.rows import Floats, Mask, Times
 from stationd import sun
 from stationd.archive import columns
 from stationd.archive.columns import Columns
-from stationd.config import Setup
+from stationd.config import Setup, Site
 from stationd.times import DAY, HOUR, MINUTE, day_name
 
 DAY_ALLOWANCE = HOUR
@@ -100,8 +100,13 @@ def flagged(records: Columns, channel: str, flag: str) -> Mask:
     return columns.has_flag(columns.column(records, f"{channel}_flags"), flag)
 
 
-def timeline(setup: Setup, records: Columns, days: range, until: int | None = None) -> Timeline:
-    """Of these local days, up to `until`. `records` are in order of time, and may reach beyond them."""
+def timeline(
+    setup: Setup, records: Columns, days: range, until: int | None = None, *, rough: bool = False
+) -> Timeline:
+    """Of these local days, up to `until`. `records` are in order of time, and may reach beyond them.
+
+    With `rough`, the zenith between records serves only to tell day from night.
+    """
     start, end = days.start * DAY - setup.site.offset, days.stop * DAY - setup.site.offset
     ends, lengths = records["time"], columns.lengths(records)
     step = max(setup.record, MINUTE)  # finer would only cost time
@@ -116,8 +121,21 @@ def timeline(setup: Setup, records: Columns, days: range, until: int | None = No
     kept = kept[np.argsort(ends[kept], kind="stable")]
     zenith = np.append(columns.column(records, "solar_zenith"), np.nan)[row[kept]]
     if (unknown := np.isnan(zenith)).any():
-        zenith[unknown] = sun.position(setup.site, middles[kept][unknown]).zenith
+        time = middles[kept][unknown]
+        zenith[unknown] = _rough_zenith(setup.site, time) if rough else sun.position(setup.site, time).zenith
     return Timeline(ends[kept], lengths[kept], row[kept], zenith)
+
+
+def _rough_zenith(site: Site, time: Times) -> Floats:
+    """Exact near the horizon. Elsewhere a long gap goes by whole hours, or years of it would take minutes."""
+    hours = np.unique(time // HOUR * HOUR)
+    hours = np.union1d(hours, hours + HOUR)
+    if len(time) < 2 * len(hours):
+        return sun.position(site, time).zenith
+    zenith = np.interp(time, hours, sun.position(site, hours).zenith)
+    near = np.abs(zenith - 90) < 1  # there the straight line is off by 0.2° at most
+    zenith[near] = sun.position(site, time[near]).zenith
+    return zenith
 
 
 def judge_days(
@@ -139,7 +157,7 @@ def judge_days(
     if fit is None:
         top = setup.top_label(channel) if channel in setup.recorded else None
         fit = columns.column(records, f"{channel}_qc") >= (top or 3)
-    line = timeline(setup, records, days, until)
+    line = timeline(setup, records, days, until, rough=True)
     offset = setup.site.offset
     place = (line.middles + offset - 1) // DAY - days.start
     judged = (line.zenith < 90) | nights

@@ -3,9 +3,11 @@ import json
 import numpy as np
 import pytest
 
+from stationd import sun
+from stationd.archive import columns
 from stationd.archive.query import Archive
 from stationd.qc import validation
-from stationd.qc.validity import month_of
+from stationd.qc.validity import month_of, timeline
 from stationd.times import DAY, HOUR, MINUTE, day_name
 from tests.qc.steady import FIRST, SVALBARD, archived, sky, station
 
@@ -85,6 +87,25 @@ def test_the_size_of_a_batch_makes_no_difference(data, monkeypatch):
 def test_records_that_spill_over_midnight_add_no_day_in_the_polar_night(tmp_path):
     archive = Archive(archived(tmp_path, station(SVALBARD), sky(station(SVALBARD), days=2)))
     assert [day_name(day) for day in validation.recorded_days(archive)] == ["2016-12-05", "2016-12-06"]
+
+
+def test_stray_dates_do_not_stretch_the_archive(cli, tmp_path):
+    strays = (sky(station(), FIRST + days).take(slice(0, 3)) for days in (-9000, 15_000))
+    data = archived(tmp_path, station(), sky(station()), *strays)
+    result = cli("validate", "--data", data, "--json")
+    assert [day["date"] for day in json.loads(result.out)["days"]] == ["2016-12-05"]
+    assert f"{day_name(FIRST - 9000)}, {day_name(FIRST + 15_000)}" in result.err
+
+
+def test_a_whole_day_years_from_the_others_is_no_stray(tmp_path):
+    archive = Archive(archived(tmp_path, station(), sky(station()), sky(station(), FIRST + 800)))
+    assert validation.recorded_days(archive) == range(FIRST, FIRST + 801)
+
+
+@pytest.mark.parametrize("setup", [station(), station(SVALBARD)])
+def test_a_long_gap_has_the_daylight_of_the_exact_sun(setup):
+    line = timeline(setup, columns.empty(), range(FIRST, FIRST + 200), rough=True)
+    assert ((line.zenith < 90) == (sun.position(setup.site, line.middles).zenith < 90)).all()
 
 
 def test_a_clock_behind_the_archive_hides_nothing(data):

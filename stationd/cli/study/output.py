@@ -12,6 +12,7 @@ import click
 
 from stationd import disk
 from stationd.errors import InputError
+from stationd.export.output import in_an_archive
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -79,6 +80,8 @@ def write_file(path: Path, content: bytes) -> None:
     """Whole or not at all."""
     if path.is_dir():
         raise InputError(f"{path} is a folder; give the name of a file")
+    if in_an_archive(path):
+        raise InputError(f"{path} is inside the archive; choose another folder")
     try:
         if path.exists() and not path.is_file():  # a pipe or a device must not be replaced
             path.write_bytes(content)

@@ -65,6 +65,18 @@ def test_the_page_is_self_contained_and_text_stays_text(cli, data, tmp_path):
         assert text in page
 
 
+def test_a_report_overwrites_neither_the_station_file_nor_the_archive(cli, tmp_path):
+    setup = station(names=["temp_air"])
+    day = next(archived(tmp_path, setup, sky(setup)).rglob("records/**/*.parquet"))
+    (config := tmp_path / "station.toml").write_text("mine")
+    for source, out, message in (
+        (("--data", tmp_path), day, "inside the archive"),
+        (("--config", config), config, "another of this command's files"),
+    ):
+        before, result = out.read_bytes(), cli("report", *source, "--out", out)
+        assert (result.code, message in result.err, out.read_bytes()) == (2, True, before)
+
+
 def test_only_what_touches_the_period_is_listed(data):
     found = digest(Archive(data), range(FIRST, FIRST + 1), LATER)
     assert ([alarm.message[:5] for alarm in found.alarms], found.notes) == (["since"], [])
