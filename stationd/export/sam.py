@@ -57,7 +57,8 @@ def sam_csv(frame: pd.DataFrame, site: Site, *, source: str = "stationd", commen
         "Latitude": f"{site.latitude:.6f}",
         "Longitude": f"{site.longitude:.6f}",
         "Time Zone": f"{site.offset / HOUR:g}",
-        "Elevation": f"{site.altitude:g}",
+        "Elevation": str(round(site.altitude)),  # pvlib's reader takes whole metres,
+        "Local Time Zone": f"{site.offset / HOUR:g}",  # and needs this field of the NSRDB's files
         "Description": cells.bare(comment) or "-",
     }
     # SAM puts the sun at the stated minute, so a mean carries its middle.

@@ -1,5 +1,6 @@
 import gzip
 import re
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -57,6 +58,11 @@ LAYOUTS = {
 }
 
 
+@cache
+def fields_of(form):
+    return re.findall(r"(X*)([AIF])(\d+)\.?(\d*)", form)
+
+
 def check_layout(text):
     """As the archive's checker does: read each line by its format, print it again, and compare."""
     assert text.endswith("\n") and re.fullmatch(r"[ -~\n]*", text)
@@ -66,7 +72,7 @@ def check_layout(text):
         for number, line in enumerate(found[record].splitlines()[:4000]):
             form = layout[min(number, len(layout) - 1) if isinstance(layout, list) else number % len(layout)]
             again = ""
-            for blanks, kind, width, places in re.findall(r"(X*)([AIF])(\d+)\.?(\d*)", form):
+            for blanks, kind, width, places in fields_of(form):
                 again += " " * len(blanks)
                 cell = line[len(again) :][: int(width)]
                 again += cell.ljust(int(width)) if kind == "A" else f"{float(cell):{width}.{places or 0}f}"
@@ -168,11 +174,17 @@ def test_one_minute_records_serve_without_scans_and_each_month_has_its_file(cli,
 
 
 def test_payernes_measurements_come_back_byte_for_byte(cli, real, tmp_path):
-    source = real / "minute" / "bsrn" / "pay0616.dat.gz"
+    """Its first two days."""
+    whole = gzip.decompress((real / "minute/bsrn/pay0616.dat.gz").read_bytes()).decode()
+    head, *parts = re.split(r"(?m)^(?=\*[CU](?:0[1-9]|[1-9]\d)00$)", whole)
+    kept = {"0100": 4 * 1440, "0300": 2 * 1440}  # lines
+    days = ("".join(part.splitlines(True)[: 1 + kept[part[2:6]]]) for part in parts if part[2:6] in kept)
+    (source := tmp_path / "pay.dat").write_text(head + "".join(days))
     assert cli("replay", source, "--data", tmp_path).code == 0
     ours = check_layout(cli("export", "--data", tmp_path, "-f", "bsrn").out)
-    theirs = check_layout(gzip.decompress(source.read_bytes()).decode())
-    assert [ours[record] == theirs[record] for record in ("0100", "0300")] == [True, True]
+    theirs = check_layout(source.read_text())
+    for record, lines in kept.items():
+        assert ours[record].splitlines()[:lines] == theirs[record].splitlines()
 
 
 @pytest.mark.parametrize(

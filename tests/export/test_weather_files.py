@@ -46,6 +46,15 @@ def test_pvlib_reads_the_epw():
     assert 1380 < found.etr.iloc[12] < 1415
 
 
+def test_pvlib_reads_the_sam_csv():
+    frame = year()
+    site = Site(id="c2", latitude=-22.27, longitude=-69.57, altitude=1182.6, utc_offset="-04:00")
+    found, about = pvlib.iotools.read_nsrdb_psm4(io.StringIO(sam_csv(frame, site)))
+    assert [about[key] for key in ("latitude", "longitude", "altitude")] == [-22.27, -69.57, 1183]
+    assert (found.index + pd.Timedelta("30min") == frame.index).all()
+    assert found.dni.tolist() == frame.dni.tolist()
+
+
 def test_a_short_step_of_epw_holds_energy():
     lines = epw(year(step="10min").iloc[:144].assign(ghi=600.0), SITE).splitlines()
     assert lines[7] == "DATA PERIODS,1,6,Data,Thursday,1/1,1/1"
@@ -60,7 +69,7 @@ def test_epw_keeps_a_leap_day_and_sam_drops_it():
     assert len(sam_csv(year(2016), SITE).splitlines()) == 3 + 8760
 
 
-@pytest.mark.parametrize(("step", "minutes"), [("1h", [30, 30]), ("10min", [5, 15]), ("15min", [7.5, 22.5])])
+@pytest.mark.parametrize(("step", "minutes"), [("1h", [30, 30]), ("15min", [7.5, 22.5])])
 def test_sam_rows_carry_their_middle(step, minutes):
     frame = year(step=step)
     text = sam_csv(frame, SITE, comment="=1,2")

@@ -33,12 +33,18 @@ def year(tmp_path_factory):
     return station
 
 
-def test_sam_takes_one_year_and_fills_only_when_asked(cli, year):
+def test_sam_takes_one_year(cli, tmp_path):
+    station = Station(tmp_path)
+    for start in ("2022-07-01T12:00", "2023-07-01T12:00"):
+        station.scan(clear_sky(station.site, 0.25, MINUTE, parse_time(start)))
+    assert "holds one year" in cli("export", "--data", station.data, "--format", "sam").err
+
+
+def test_sam_fills_only_when_asked(cli, year):
     sam = ("export", "--data", year.data, "--format", "sam")
-    assert "holds one year" in cli(*sam).err
-    refused = cli(*sam, "--to", "2023-06")
+    refused = cli(*sam, "--from", "2023-01", "--to", "2023-01")
     assert (refused.code, refused.out) == (2, "")
-    assert "first on 2023-01-17 (2 of dni; out of 8,760)" in refused.err
+    assert f"{8760 - 31 * 24 + 2:,} of dni" in refused.err
     result = cli(*sam, "--to", "2023-06", "--fill")
     assert "Filled 2 of 8760 rows. Interpolated: 2 of dni." in result.err
     assert "Filled 2 of 8760 rows" in result.out.splitlines()[1]
