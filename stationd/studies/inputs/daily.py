@@ -1,4 +1,4 @@
-"""Files of daily global irradiation: NASA POWER's, or any table with a date and a value."""
+"""Files of daily global irradiation: NASA POWER's, KNMI's, or any table with a date and a value."""
 
 import re
 from dataclasses import dataclass, field
@@ -18,6 +18,7 @@ from stationd.studies.inputs.dates import rows_by_date
 UNITS = {"kWh/m2": 1.0, "Wh/m2": 1e-3, "MJ/m2": 1 / 3.6, "kJ/m2": 1 / 3600, "J/cm2": 1 / 360, "W/m2": 0.024}
 POWER_COLUMN = "allsky_sfc_sw_dwn"
 _UNIT = re.compile(r"(?<![a-z])(kwh|wh|mj|kj|j|w)r? ?(?:per )?(c?m) ?2(?!\d)")
+_KNMI = re.compile(r"^\W*q\b.*\(in j/cm2\)", re.MULTILINE)  # the legend above its daily files
 _NUMBER = r"\W*?([-+−]?\d+(?:[.,]\d+)?)"
 
 
@@ -37,10 +38,11 @@ def read_daily(
 ) -> Daily:
     """Without a `unit` (a key of UNITS) it is the one that the file states, or else kWh/m²."""
     table = open_table(path, options)
-    chosen = _column(table, column)
+    knmi = _KNMI.search(_title(path)) and any(c.name == "Q" for c in table.columns)
+    chosen = _column(table, column or ("Q" if knmi else None))
     power = _bare(chosen.name) == POWER_COLUMN
     described, *place = power_title(path) if power else (None, None, None)
-    stated = chosen.unit or described or ""
+    stated = chosen.unit or described or ("J/cm2" if knmi and chosen.name == "Q" else "")
     unit = unit or _unit_in(stated) or _unit_in(chosen.name)
     if unit is None and stated not in ("", "-"):
         raise InputError(

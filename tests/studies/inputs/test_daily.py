@@ -1,4 +1,4 @@
-"""Daily tables as people save them. All but the last are constructed."""
+"""Daily tables as people save them. Those without `real` are constructed."""
 
 import gzip
 
@@ -130,3 +130,11 @@ def test_a_real_power_file(real):
     daily = read_daily(path)
     assert (daily.latitude, daily.longitude, daily.notes) == (35.0309, 24.8335, [])
     assert daily.ghi.tolist() == pd.read_csv(path, skiprows=13)["ALLSKY_SFC_SW_DWN"].tolist()
+
+
+@pytest.mark.parametrize("mark", ["", "# "])
+def test_knmis_legend_names_the_column_and_its_unit(tmp_path, mark):
+    legend = f"{mark}TG = Daily mean temperature\n{mark}Q  = Global radiation (in J/cm2)\n\n"
+    rows = "  260,20200113,   51, 1980\n  260,20200114,   48,  810\n  260,20200115,   60, 2520\n"
+    (path := tmp_path / "etmgeg.txt").write_text(f"{legend}# STN,YYYYMMDD,   TG,    Q\n\n{rows}")
+    assert read_daily(path).ghi.tolist() == pytest.approx(list(EXPECTED.values()))

@@ -160,7 +160,7 @@ def test_a_target_out_of_reach_is_refused():
 
 @pytest.mark.parametrize("method", METHODS)
 def test_de_bilt_on_years_that_were_not_fitted(real, method):
-    ghi = read_daily(real / "long_term/knmi_etmgeg_260.txt.gz", column="Q", unit="J/cm2").ghi
+    ghi = read_daily(real / "long_term/knmi_etmgeg_260.txt.gz").ghi
     even = pd.Series(ghi.index.year % 2 == 0, ghi.index)
     made = generate(fit(screen(ghi[even], 52.1), method), 100)
     assert score(ghi[~even], made.ghi).largest_distance < 0.05

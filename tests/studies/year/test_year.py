@@ -8,13 +8,13 @@ import pandas as pd
 import pvlib
 import pytest
 
-import stationd
 from drivers.rows import Rows
 from stationd.archive import columns
+from stationd.archive.query import Archive, to_frame
 from stationd.archive.records import save
 from stationd.config import Site
 from stationd.folder import Folder
-from stationd.studies.year import files
+from stationd.studies.year import archive, files
 from stationd.studies.year.campaign import lay_out
 from stationd.studies.year.long_term import COLUMNS, long_term
 from stationd.studies.year.months import NoYear
@@ -94,7 +94,7 @@ def test_weather_files_keep_the_years_energy(setup):
     assert peak in (11, 12)
 
 
-def test_the_command_from_archive_to_files(cli, tmp_path):
+def test_the_command_from_archive_to_files(cli, tmp_path, monkeypatch):
     setup = station(names=["ghi", "dni", "dhi", "temp_air"], record=HOUR)
     setup = replace(
         setup, site=Site(id="a", name="<b>&", latitude=-22.27, longitude=-69.57, utc_offset="-04:00")
@@ -110,6 +110,8 @@ def test_the_command_from_archive_to_files(cli, tmp_path):
     short = cli(*command, "--from", "2015-02", "--to", "2015-02")
     assert (short.code, len(json.loads(short.out)["failures"])) == (2, 11)
     assert "January: there are no records" in short.err
+    campaign = archive.read_campaign(Archive(data), None, None, None, (START + 400) * DAY)
+    monkeypatch.setattr(archive, "read_campaign", lambda *_: campaign)  # 365 files are read once
     weak = cli(*command)
     assert (weak.code, "--allow-nonconforming" in weak.err, (tmp_path / "out").exists()) == (2, True, False)
 
@@ -119,7 +121,7 @@ def test_the_command_from_archive_to_files(cli, tmp_path):
     year = pd.read_parquet(tmp_path / "out/a-year.parquet")
     assert year["origin"].value_counts().to_dict() == {"measured": 8736, "replaced": 24}
     untouched = year[year["ghi_repair"] == ""]
-    assert untouched["ghi"].tolist() == stationd.read(data).loc[untouched["source_time"], "ghi"].tolist()
+    assert untouched["ghi"].tolist() == to_frame(records).loc[untouched["source_time"], "ghi"].tolist()
     text = pd.read_csv(tmp_path / "out/a-year.csv")
     assert text["time"].iloc[[0, -1]].tolist() == ["1990-01-01T01:00:00-04:00", "1991-01-01T00:00:00-04:00"]
     assert text["dni"].sum() / 1000 == pytest.approx(found["annual"]["dni"])
