@@ -70,13 +70,13 @@ class Submission:
                 tell(f"{month}: of {len(values['time']):,} minutes, those marked missing are: {gaps}.")
                 code = (self.about.code or self.setup.site.id[:3].ljust(3, "x")).lower()
                 yield Month(month, f"{code}{month[5:]}{month[2:4]}.dat", "\n".join(lines) + "\n")
+        for path, why in self.minutes.folder.damage.items():
+            tell(f"{path} is damaged ({why}); what could not be read is missing.")
         if not made:
             raise InputError(self._refusal())
         if unscanned:
             first = day_name(unscanned[0])
             tell(f"Days with records but no usable scans are missing: {len(unscanned)}, first {first}.")
-        for path, why in self.minutes.folder.damage.items():
-            tell(f"{path} is damaged ({why}); what could not be read is missing.")
 
     def _day(self, day: int) -> Columns:
         """The statistics under each quantity's name, NaN where they are not to be sent."""

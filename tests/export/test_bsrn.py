@@ -173,6 +173,15 @@ def test_one_minute_records_serve_without_scans_and_each_month_has_its_file(cli,
     assert gzip.decompress((tmp_path / "out" / "cru0224.dat.gz").read_bytes()).decode() == scanned
 
 
+def test_a_refusal_tells_of_the_damage_behind_it(cli, tmp_path):
+    station = Station(tmp_path)
+    station.scan(clear_sky(station.site, 0.5, MINUTE))
+    for path in station.folder.scans.rglob("*.parquet"):
+        path.write_bytes(b"torn")
+    result = cli("export", "-c", station.file, "-f", "bsrn")
+    assert (result.code, "is damaged" in result.err) == (2, True)
+
+
 def test_payernes_measurements_come_back_byte_for_byte(cli, real, tmp_path):
     """Its first two days."""
     whole = gzip.decompress((real / "minute/bsrn/pay0616.dat.gz").read_bytes()).decode()

@@ -70,6 +70,8 @@ def note(message: str) -> None:
 
 def refuse_overwriting(option: str, target: Path | None, *others: Path | None) -> None:
     """An output must not land on one of the command's other files."""
+    if target == Path("-"):
+        raise InputError(f"{option}: standard output is kept for the summary; give the name of a file")
     if target is not None and any(
         other is not None and other.resolve() == target.resolve() for other in others
     ):

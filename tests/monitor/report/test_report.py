@@ -170,6 +170,7 @@ def test_write_report_takes_a_span(tmp_path):
     ("options", "message"),
     [
         (["2015"], "no records of 2015; choose a period within 2016-12-05 to 2016-12-07"),
+        (["2016-12-05", "--out", "-"], "give the name of a file"),
         (["2190"], "no records of 2190"),
         (["--month", "2016"], "write it like 2024-03"),
         (["2016-02-30"], "is not a period"),
