@@ -9,7 +9,7 @@ from typing import Annotated, Any, Literal, NamedTuple
 import msgspec
 
 from stationd.archive.alarms import Alarm, from_payload
-from stationd.config.channels import RESERVED, check_channel_name
+from stationd.config.channels import RESERVED, SUFFIXES, check_channel_name
 from stationd.config.setup import Meta, Setup
 from stationd.config.site import check_name
 from stationd.formats import FORMAT
@@ -138,7 +138,12 @@ def alarm_of(content: dict[str, Any]) -> Alarm:
 
 
 def _record(content: dict[str, Any]) -> Record:
-    msgspec.convert(content, _shape(tuple(content)))
+    names = tuple(content)
+    msgspec.convert(content, _shape(names))
+    for channel in _partial(names):  # readers know a channel by these three columns
+        value = content.setdefault(channel, None)
+        content.setdefault(f"{channel}_n", int(value is not None))
+        content.setdefault(f"{channel}_flags", "")
     _check_hash(content["settings"])
     time = instant(content["time"])
     del content["schema"], content["station"]
@@ -164,6 +169,26 @@ def _shape(names: tuple[str, ...]) -> type[msgspec.Struct]:
         )
         fields.append((f"f{index}", kind, msgspec.field(name=name)))
     return msgspec.defstruct("Record", fields)
+
+
+@lru_cache(maxsize=64)
+def _partial(names: tuple[str, ...]) -> list[str]:
+    """The channels that lack their value, count or flags, as they may from another publisher than stationd."""
+    given = set(names)
+    channels = dict.fromkeys(name.rpartition("_")[0] if name.endswith(SUFFIXES) else name for name in names)
+    partial = [
+        channel
+        for channel in channels
+        if channel not in RESERVED and not {channel, f"{channel}_n", f"{channel}_flags"} <= given
+    ]
+    added = [channel + suffix for channel in partial for suffix in ("", "_n", "_flags")]
+    if len(whole := {*names, *added}) > MOST_COLUMNS:
+        raise Refused("oversized", f"it would have {len(whole):,} columns, and the limit is {MOST_COLUMNS:,}")
+    if len({name.lower() for name in whole}) < len(whole):
+        raise ValueError("two of its channels differ only in letter case")
+    for channel in partial:
+        check_channel_name(channel)
+    return partial
 
 
 def _meta(station: str, content: dict[str, Any]) -> Meta:

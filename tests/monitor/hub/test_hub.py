@@ -4,6 +4,7 @@ import json
 import shlex
 import shutil
 import signal
+import subprocess
 import threading
 from http.server import BaseHTTPRequestHandler, HTTPServer
 
@@ -20,7 +21,7 @@ from stationd.monitor.hub.topics import KINDS
 from stationd.publish.announce import store_and_announce
 from stationd.publish.outbox import Outbox
 from stationd.publish.sending import sending
-from tests.brokers import needs_mosquitto
+from tests.brokers import Broker, free_port, needs_mosquitto
 from tests.hubs import START, Hub, meta, publish, record
 from tests.stations import simulated
 from tests.waiting import until
@@ -103,6 +104,27 @@ def test_nothing_is_acknowledged_that_is_not_on_disk(tmp_path, broker, protocol)
         assert hub.status()["set_aside"] == {"malformed": 0, "oversized": 1, "misaddressed": 1}
         assert benchmark.peak_mb(hub.process.pid) < 60
         assert "roof/\\u202e" in hub.log
+
+
+@needs_mosquitto
+@pytest.mark.skipif(not shutil.which("openssl"), reason="needs openssl")
+def test_a_hub_and_watch_show_a_client_certificate(tmp_path, cli):
+    cert, key = tmp_path / "both.crt", tmp_path / "both.key"  # self-signed, for the broker and its clients
+    making = "openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=test"
+    more = ["-addext", "subjectAltName=IP:127.0.0.1", "-keyout", key, "-out", cert]
+    subprocess.run([*making.split(), *more], check=True, capture_output=True)
+    port = free_port()
+    tls = [f"cafile {cert}", f"certfile {cert}", f"keyfile {key}", "require_certificate true"]
+    url, login = f"mqtts://127.0.0.1:{port}", ["--ca-file", cert, "--cert-file", cert, "--key-file", key]
+    with (
+        Broker(tmp_path / "broker", ["allow_anonymous true", f"listener {port} 127.0.0.1", *tls]) as broker,
+        Hub(tmp_path / "hub", url, *login) as hub,
+    ):
+        hub.start()
+        publish(broker, ("roof/record", record(1)), ("roof/status", {"state": "online"}), retain=True)
+        until(lambda: hub.station("roof").get("records"))
+        assert "roof" in cli("watch", "--once", "--mqtt", url, *login).out
+        assert cli("watch", "--once", "--mqtt", url, "--ca-file", cert).code == 1
 
 
 @needs_mosquitto

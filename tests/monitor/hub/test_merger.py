@@ -118,6 +118,7 @@ BAD = {
         *(("roof/record", record(2, revision=each)) for each in (-1, 0.5, True, "1", None, 2**31)),
         *(("roof/record", record(2, ghi=each)) for each in ("5", True, [1], {}, 10**400)),
         *(("roof/record", record(2, **{name: 1})) for name in ("GHI", "Sunshine", "../x", "", "a\n")),
+        *(("roof/record", record(2, **{name: 1})) for name in ("GHI_min", "dni_n_min", "Time_n")),
         ("roof/record", record(2, schema=2)),
         ("roof/record", record(2, interval=0)),
         ("roof/record", record(2, ghi_qc=300)),
@@ -166,6 +167,22 @@ def test_a_bad_message_is_counted_and_set_aside(desk, tmp_path, reason):
     }
 
 
+def test_a_channel_that_comes_in_part_is_completed(desk, cli):
+    fixed = {key: value for key, value in record(70).items() if not key.startswith("ghi")}
+    desk.take(("roof/meta", meta()), ("roof/record", fixed | {"ghi": 812.5, "dhi_flags": "missing"}))
+    stored = stationd.read(desk.data).iloc[0]
+    assert stored[["ghi", "ghi_n", "ghi_flags", "dhi_n", "dhi_flags"]].tolist() == [
+        812.5,
+        1,
+        "",
+        0,
+        "missing",
+    ]
+    assert pd.isna(stored["dhi"])
+    assert "812.5" in cli("export", "--data", desk.data).out
+    assert cli("validate", "--data", desk.data).code == 0
+
+
 def test_a_flood_of_bad_messages_is_bounded(desk, monkeypatch, caplog):
     monkeypatch.setattr(aside, "FILE_BYTES", 2000)
     desk.take(*[("roof/record", b"junk")] * 500)
@@ -175,7 +192,7 @@ def test_a_flood_of_bad_messages_is_bounded(desk, monkeypatch, caplog):
 
 
 def test_a_day_cannot_swell_without_end(desk, monkeypatch):
-    monkeypatch.setattr(days, "MOST_CELLS", 40)
+    monkeypatch.setattr(days, "MOST_CELLS", 60)
     desk.take(*(("roof/record", record(n, **{f"c{n}": 1})) for n in range(1, 6)))
     assert len(stationd.read(desk.data)) == 3
     assert desk.merger.ledger.set_aside == {"oversized": 2}

@@ -105,6 +105,16 @@ def test_records_without_metadata_are_shown_in_utc(own, data, meta):
     assert own("/api/stations/a-ok/records.csv?day=2024-03-19").text.count("Z,") == 141
 
 
+def test_records_may_lack_the_zenith_and_a_channel(own, data):
+    folder = Folder(data, "a-ok")
+    for day in records.days(folder):
+        held, versions = records.load(folder, day)
+        kept = {name: values for name, values in held.items() if not name.startswith(("solar_zenith", "dhi"))}
+        records.save(folder, day, kept, versions)
+    look_at_everything(own, "a-ok")
+    assert own(CHART).code == 200
+
+
 def test_one_station_can_be_all_that_is_served(seven):
     with served(seven, "d-alarm") as get:
         assert [each["station"] for each in get("/api/stations").json["stations"]] == ["d-alarm"]

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from stationd.archive import alarms
+from stationd.archive import alarms, columns
 from stationd.monitor.report import totals
 from stationd.monitor.standing import MOST_ITEMS, text
 from stationd.monitor.web import curves
@@ -134,7 +134,8 @@ def _totals(day: Day) -> Html | None:
 
     def row(name: str) -> Html:
         tally, total = tallies[name], float(daily["total", name][0])
-        unfit = day.records[f"{name}_flags"][~day.fit[name] & (day.records["solar_zenith"] < 90)]
+        night = columns.column(day.records, "solar_zenith") >= 90
+        unfit = columns.column(day.records, f"{name}_flags")[~day.fit[name] & ~night]
         reasons = dict.fromkeys(flag for flags in dict.fromkeys(unfit) for flag in flags.split(",") if flag)
         short = np.isfinite(total) and daily["coverage", name][0] < TOTALLED_COVERAGE
         return tag(
