@@ -1,4 +1,4 @@
-"""Files as DeltaLINK and LoggerNet would write them. The DeltaLINK layout is inferred: no real export was at hand."""
+"""Files as DeltaLINK and LoggerNet would write them. The DeltaLINK layout is inferred, not from a real export."""
 
 import math
 from collections.abc import Mapping
