@@ -6,6 +6,7 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
 from msgspec import structs
 
 from stationd.acquire import journal
@@ -95,6 +96,9 @@ def _redo(data: Path, job: Job, setup: Setup, outbox: str | None, dry_run: bool)
         # A day's file that was damaged is made again whole, whatever part of it was asked for.
         span = None if lost and (files[0] in there or day in folder.asked("derive")) else job.span
         revised = recorder.derive(day, span, dry_run=dry_run)
+        if lost:  # the recorder may first have made them again by their old settings, and compared with those
+            every = np.ones_like(revised.new)
+            revised = revised._replace(new=every, changed=~every)
         if (
             lost
             and not revised.new.any()
