@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -16,9 +17,10 @@ from stationd.archive.columns import Columns, dtype_of, empty
 from stationd.config.setup import Meta
 from stationd.folder import Folder
 from stationd.formats import Damaged
-from stationd.times import day_name, is_day, parse_day
+from stationd.times import day_name, parse_day
 
 TIME = pa.timestamp("us", "UTC")
+_DATED = re.compile(r"(\d{4}-\d\d-\d\d)(\.[\w-]+)*\.parquet")
 _arrow_type = cache(pa.from_numpy_dtype)
 
 
@@ -35,8 +37,11 @@ def path_of(folder: Folder, day: int) -> Path:
 def days_under(root: Path) -> list[int]:
     """The days that have a Parquet file in a tree of years."""
     names = (name for year in disk.names(root) for name in disk.names(root / year))
-    dated = (re.fullmatch(r"(\d{4}-\d\d-\d\d)(\.[\w-]+)*\.parquet", name) for name in names)
-    return sorted({parse_day(match[1]) for match in dated if match and is_day(match[1])})
+    days = set()
+    for match in filter(None, map(_DATED.fullmatch, names)):
+        with suppress(ValueError):  # a stray file, whose name only looks like a date
+            days.add(parse_day(match[1]))
+    return sorted(days)
 
 
 def days(folder: Folder) -> list[int]:

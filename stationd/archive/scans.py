@@ -41,15 +41,11 @@ def paths(folder: Folder, day: int) -> list[Path]:
 
 def of_boot(folder: Folder, boot: str, origins: Sequence[Origin]) -> list[tuple[int, Path]]:
     """The day and path of each layer that one boot left with these origins."""
-    found = (
-        (folder.scans / year, name)
-        for year in disk.names(folder.scans)
-        for name in disk.names(folder.scans / year)
-    )
+    found = ((year, name) for year in disk.names(folder.scans) for name in disk.names(folder.scans / year))
     return [
-        (parse_day(name[:10]), year / name)
+        (parse_day(name[:10]), folder.scans / year / name)
         for year, name in found
-        if is_day(name[:10]) and name.endswith(f".{boot[:12]}.parquet") and name.split(".")[1] in origins
+        if name.endswith(f".{boot[:12]}.parquet") and is_day(name[:10]) and name.split(".")[1] in origins
     ]
 
 
@@ -68,7 +64,10 @@ def load(path: Path) -> Layer:
         values = {name: _decode(table.column(name)) for name in table.column_names if name != "time"}
         origin = ORIGINS[ORIGINS.index(meta["origin"])]
         return Layer(
-            origin, Rows(time, values, int(meta["duration_ns"]), meta["mean"]), meta["boot"], meta["order"]
+            origin,
+            Rows(time, values, int(meta["duration_ns"]), meta["mean"]),
+            meta["boot"],
+            meta.get("order", 0),
         )
     except (ValueError, KeyError, TypeError, pa.ArrowException) as error:
         raise Damaged(str(error)) from error

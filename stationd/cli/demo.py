@@ -109,7 +109,8 @@ def _show_live(folder: Path, sky: Sky) -> None:
             f"Its {LIVE_RECORD} records, as a subscriber receives them (W/m², and BSRN label: 3 is fit):\n"
         )
         with running(folder, "demo-live", sky, LIVE_RECORD, broker):
-            for record in islice(records, LIVE_RECORDS):
+            # The first is of the interval that the daemon started in, and so is not whole.
+            for record in islice(records, 1, 1 + LIVE_RECORDS):
                 click.echo(_line(record))
 
 

@@ -134,7 +134,7 @@ class Link:
         try:
             client.connect(settings.address.host, settings.address.port, settings.keepalive, **options)
         except ssl.SSLCertVerificationError as error:
-            cure = "check `ca_file`, the host's name and this computer's clock"
+            cure = "check the authority (`ca_file`, or --ca-file), the host's name and this computer's clock"
             raise Rejected(f"its certificate fails verification ({error.verify_message}); {cure}") from None
         except ssl.SSLError as error:
             raise Rejected(f"TLS failed ({error.reason}); is this the broker's TLS port?") from None
@@ -256,7 +256,9 @@ def tls_context(settings: Mqtt) -> ssl.SSLContext:
             # With no password given, OpenSSL would stop and ask the terminal for one.
             context.load_cert_chain(settings.cert_file, settings.key_file, password="")
     except ssl.SSLError:
-        what = "a PEM certificate" + (" with its unencrypted key" if key == "cert_file" else "")
+        what = "a PEM certificate" + (
+            " with its unencrypted key, in it or in `key_file`" if key == "cert_file" else ""
+        )
         raise InputError(f"mqtt.{key}: {getattr(settings, key)} is not {what}") from None
     except OSError as error:
         also = f" or {settings.key_file}" if key == "cert_file" and settings.key_file else ""

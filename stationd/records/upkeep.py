@@ -95,7 +95,7 @@ def _check_files(store: Store, checked: int, today: int | None) -> Iterator[None
                         scans.declare(folder, list(layer.rows.values))
                 if not daily.exists():
                     folder.ask("derive", day)
-            yield
+        yield  # also when nothing was due: only looking at ten years takes seconds
 
 
 def _changed(path: Path, since: int) -> bool:

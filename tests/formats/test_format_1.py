@@ -36,7 +36,9 @@ def test_the_records_and_alarms_open(old, which):
     for name in EXPECTED.columns[1:]:
         missing = "" if name.endswith("_flags") else -1
         expected = EXPECTED[name].astype(object).fillna(missing).tolist()
-        assert found[name].fillna(missing).tolist() == pytest.approx(expected, rel=1e-14), name
+        assert found[name].fillna(missing).tolist() == (
+            expected if isinstance(expected[0], str) else pytest.approx(expected, rel=1e-14)
+        ), name
     assert [alarm.state for alarm in alarms.load(Folder(old / which, "roof"))] == ["closed", "open", "open"]
 
 
