@@ -11,7 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from drivers.rows import Floats
-from stationd.archive import alarms, logbook
+from stationd import sun
+from stationd.archive import alarms, columns, logbook
 from stationd.archive.query import Archive
 from stationd.config import Setup
 from stationd.errors import InputError
@@ -89,6 +90,7 @@ def digest(archive: Archive, days: range, until: int) -> Digest:
     grids, daily, judged, digests, lengths = [], [], [], set(), set()
     tallies: dict[str, Counter[str]] = {each: Counter() for each in names}
     for run, found in validation.batches(archive, days, names):
+        found = _with_sun(found, setup)
         fit = {each: archive.fit(found, each) for each in names}
         grids.append(grid.gridded(setup, found, fit, run, step))
         daily.append(totals.daily(setup, found, run))
@@ -116,6 +118,14 @@ def digest(archive: Archive, days: range, until: int) -> Digest:
         notes=[note for note in logbook.entries(archive.folder) if note.start <= end and note.end >= start],
         setups=[Setup.from_meta(meta) for key, meta in archive.versions.items() if key in digests] or [setup],
     )
+
+
+def _with_sun(records: columns.Columns, setup: Setup) -> columns.Columns:
+    """A record that came to a hub need not carry its zenith."""
+    zenith = columns.column(records, "solar_zenith").copy()
+    if (unknown := np.isnan(zenith)).any():
+        zenith[unknown] = sun.position(setup.site, columns.middles(records)[unknown]).zenith
+    return records | {"solar_zenith": zenith}
 
 
 def _setup_of(archive: Archive, start: int, end: int) -> Setup | None:

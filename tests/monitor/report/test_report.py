@@ -77,6 +77,19 @@ def test_a_report_overwrites_neither_the_station_file_nor_the_archive(cli, tmp_p
         assert (result.code, message in result.err, out.read_bytes()) == (2, True, before)
 
 
+def test_records_without_a_zenith_are_given_the_suns(data, monkeypatch):
+    archive, day = Archive(data), range(FIRST, FIRST + 1)
+    whole, each_day = digest(archive, day, LATER), Archive.each_day
+
+    def without(*args):
+        return ({k: v for k, v in found.items() if k != "solar_zenith"} for found in each_day(*args))
+
+    monkeypatch.setattr(Archive, "each_day", without)
+    found = digest(archive, day, LATER)
+    assert found.grid.zenith == pytest.approx(whole.grid.zenith, abs=1e-3)
+    assert found.tallies == whole.tallies
+
+
 def test_only_what_touches_the_period_is_listed(data):
     found = digest(Archive(data), range(FIRST, FIRST + 1), LATER)
     assert ([alarm.message[:5] for alarm in found.alarms], found.notes) == (["since"], [])
