@@ -26,14 +26,17 @@ class Position:
 
 
 class _Watching(Problems):
-    """Passes problems on, and notes the line of the last header."""
+    """Passes problems on, and notes the line of the last header. Those of lines read before are dropped."""
 
     def __init__(self, problems: Problems) -> None:
         super().__init__()
         self._problems = problems
+        self.rereading = True
         self.header = 0
 
     def add(self, problem: Problem, lines: ArrayLike) -> None:
+        if self.rereading:
+            return
         if problem in (Problem.NEW_HEADER, Problem.REPEATED_HEADER):
             self.header = int(np.max(lines))
         self._problems.add(problem, lines)
@@ -63,7 +66,7 @@ def read_from(
     if not (isinstance(table, EncodedTable) and can_grow(table)):
         return _read_rows(table, position, names, problems, utc_offset)
     newline = _newline(table)
-    watching = _Watching(Problems())
+    watching = _Watching(problems)
     body = table.body(names, watching)
     with table.path.open("rb") as file:
         if not position.offset:
@@ -82,7 +85,7 @@ def read_from(
         if not data and unended:
             file.seek(position.offset)
             data = file.read(limits.LINE_BYTES)
-    body.problems = watching = _Watching(problems)
+    watching.rereading = False
     body.line = position.line
     blocks = list(body.blocks(_decoded(table, data), 1, utc_offset))
     block = join(blocks) if blocks else None

@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 
 import stationd
 from drivers.errors import InputError
+from drivers.files import Problem
 from drivers.files import follow as pieces
 from drivers.rows import Rows
 from drivers.sim.deltalink import DeltaLinkExport, LoggerNetFile
@@ -136,6 +137,22 @@ def test_however_a_file_grows_its_rows_follow_the_header_above_them(tmp_path_fac
         status = station.follow()
     assert station.stored() == minutes(1, 20)
     assert (status["rows"], status.get("problem")) == (20, None)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
+def test_a_file_that_grows_by_a_line_at_a_time_follows_a_new_header_and_tells_of_it_once(
+    station, caplog, encoding
+):
+    station.append((header("Total", "Other") + lines(1, 4, "{0},-1")).encode(encoding))
+    station.follow()
+    more = (
+        header("Other", "Total") + lines(5, 7, "-1,{0}") + header("Total", "Other") + lines(8, 10, "{0},-1")
+    )
+    for line in more.splitlines(keepends=True):
+        station.append(line.encode(encoding.replace("16", "16-le")))
+        station.follow()
+    assert station.stored() == minutes(1, 10)
+    assert caplog.text.count(Problem.NEW_HEADER.text) == 1
 
 
 def test_with_nothing_new_no_file_is_opened_and_nothing_is_written(station, monkeypatch):
@@ -298,7 +315,10 @@ def test_a_long_file_is_taken_over_several_passes(station, monkeypatch, pack):
     ],
     ids=["prose", "binary", "unit"],
 )
-def test_a_bad_file_is_reported_until_it_is_gone_and_spoils_no_other(station, name, content, complaint):
+def test_a_bad_file_is_reported_until_it_is_gone_and_spoils_no_other(
+    station, caplog, name, content, complaint
+):
+    caplog.set_level("ERROR", "stationd")  # pytest's workers cannot pass on a logged name that is not UTF-8
     station.append(content, name)
     station.append(header("Total") + lines(1, 10))
     for _ in range(2):
