@@ -115,7 +115,8 @@ def _encode(values: Floats) -> Any:
     sample = filled[:: len(filled) // 64 + 1]
     with np.errstate(over="ignore", invalid="ignore"):
         while (places := _places(sample)) is not None:
-            whole = np.rint(filled * _SCALES[places])
+            whole = filled * _SCALES[places]
+            np.rint(whole, out=whole)
             wrong = whole / _SCALES[places] != filled
             if wrong.any():
                 sample = np.r_[sample, filled[wrong][:64]]

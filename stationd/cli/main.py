@@ -1,5 +1,7 @@
 """The `stationd` command. Exit 0 is success, 1 a failure while running, 2 bad usage, settings or input."""
 
+import atexit
+import gc
 import os
 import sys
 
@@ -51,6 +53,9 @@ def cli(verbose: bool) -> None:
 def main(args: list[str] | None = None) -> None:
     # Our arrays are small: a pool of BLAS threads would only cost start-up time and memory.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    atexit.register(
+        gc.freeze
+    )  # the last search for garbage takes 40 ms, and frees nothing that exit would not
     try:
         cli(args, prog_name="stationd")
     except InputError as error:

@@ -59,12 +59,23 @@ def command(as_json: bool, **given: Any) -> None:
     """
     from stationd.replay.run import replay
 
+    _keep_freed_memory()
     summary = replay(_request(**given))
     for warning in summary.warnings[:WARNINGS_SHOWN]:
         click.echo(f"Warning: {warning}", err=True)
     if more := len(summary.warnings[WARNINGS_SHOWN:]):
         click.echo(f"Warning: and {more:,} more, which --json lists", err=True)
     click.echo(json.dumps(summary.as_dict(), indent=2) if as_json else summary.as_text())
+
+
+def _keep_freed_memory() -> None:
+    """By default glibc returns each day's arrays to the kernel, which must then zero them again for the next."""
+    import ctypes
+
+    trim_threshold, mmap_threshold = -1, -3  # mallopt(3)
+    if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
+        mallopt(trim_threshold, 64 << 20)
+        mallopt(mmap_threshold, 16 << 20)
 
 
 def _request(paths: Sequence[Path], config: Path | None, **given: Any) -> Any:

@@ -4,6 +4,7 @@ import logging
 import select
 import signal
 import socket
+import sys
 import time
 from pathlib import Path
 from typing import Any
@@ -48,6 +49,8 @@ class Pulse:
 
 def run(config: Config, clock: Clock | None = None) -> None:
     """Until SIGTERM or SIGINT. SIGHUP reads the station file again."""
+    # A poll waits for the interpreter several times, by default 5 ms each while the publisher drains a backlog.
+    sys.setswitchinterval(0.0005)
     waker, signals = Waker(), list[int]()
 
     def signalled(number: int, _: Any) -> None:

@@ -26,7 +26,8 @@ def summarise(series: Series, intervals: Intervals, kind: Quantity, least: float
     low, high = (per_record(extreme, values, counts, np.nan) for extreme in (np.minimum, np.maximum))
     if kind.reduce != "direction":
         centre = np.clip(_mean(values, series, counts), low, high)  # rounding must not push it past a limit
-    squares = np.square(values - np.repeat(centre, counts))
+    squares = np.repeat(centre, counts)
+    np.square(np.subtract(values, squares, out=squares), out=squares)
     constant = (low == high) & (counts > 1)
     if series.mean.any():
         # Extremes and deviation of means are known only if the source gives them.

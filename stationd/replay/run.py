@@ -1,12 +1,11 @@
 """A replay from start to end."""
 
+import sys
 import time
-from collections.abc import Iterable
-from contextlib import ExitStack, closing
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import replace
 from functools import partial
-
-from tqdm import tqdm
 
 from stationd.config.alarms import Alarms
 from stationd.config.mqtt import Mqtt
@@ -42,8 +41,9 @@ def replay(request: Request) -> Summary:
         Recorder(request.data, replace(plan.setup, record=record)).adopt()
 
         size = sum(source.table.path.stat().st_size for source in plan.sources)
-        bar = stack.enter_context(tqdm(total=size, unit="B", unit_scale=True, leave=False, disable=None))
-        days: Iterable[DayWork] = stack.enter_context(closing(ahead(read_days(plan, request, bar.update))))
+        bar = stack.enter_context(ExitStack())
+        advance = bar.enter_context(_progress(size))
+        days: Iterable[DayWork] = stack.enter_context(closing(ahead(read_days(plan, request, advance))))
         if request.speed:
             days = paced(days, plan.setup.record, request.speed)
         # The days are recorded with no outbox and queued here, so that unchanged records are published too.
@@ -58,6 +58,18 @@ def replay(request: Request) -> Summary:
         summary.alarms = sum(not alarm.withdrawn for alarm in update_alarms(recorder, settings, summary.days))
     summary.warnings = _warnings(plan, summary)
     return summary
+
+
+@contextmanager
+def _progress(size: int) -> Iterator[Callable[[float], object]]:
+    """A bar on a terminal. Elsewhere even its import is spared, which is a tenth of the start-up."""
+    if not sys.stderr.isatty():
+        yield lambda _: None
+        return
+    from tqdm import tqdm
+
+    with tqdm(total=size, unit="B", unit_scale=True, leave=False) as bar:
+        yield bar.update
 
 
 def _broker(request: Request, url: str) -> Mqtt:
