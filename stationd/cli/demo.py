@@ -16,6 +16,7 @@ from tqdm import tqdm
 from drivers.sim.sky import Sky
 from stationd.cli.options import PATH, period
 from stationd.config import Config, parse
+from stationd.demo import tied
 from stationd.demo.broker import embedded_broker
 from stationd.demo.history import fill, fill_journal
 from stationd.demo.live import running, subscribed
@@ -123,7 +124,7 @@ def _line(record: dict[str, Any]) -> str:
 
 
 def _serve(config: Config, sky: Sky, filled: int, live: bool, port: int | None) -> None:
-    page = [sys.executable, "-P", "-m", "stationd", "web", "--data", str(config.data)]
+    page = tied.command("web", "--data", str(config.data))
     page += [] if port is None else ["--port", str(port)]
     click.echo("\nCtrl-C ends the demo.")
     with ExitStack() as stack, suppress(KeyboardInterrupt):
@@ -131,6 +132,6 @@ def _serve(config: Config, sky: Sky, filled: int, live: bool, port: int | None) 
             broker = stack.enter_context(embedded_broker())
             fill_journal(config, sky, filled, time.time_ns())
             stack.enter_context(running(config.data, "demo", sky, "10min", broker))
-        server = stack.enter_context(subprocess.Popen(page))
+        server = stack.enter_context(subprocess.Popen(page, stdin=subprocess.PIPE))
         stack.callback(server.terminate)
         sys.exit(server.wait())

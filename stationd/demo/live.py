@@ -2,7 +2,6 @@
 
 import json
 import subprocess
-import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -12,6 +11,7 @@ from typing import Any
 from drivers.sim.sky import Sky
 from stationd.config import parse
 from stationd.config.mqtt import Mqtt
+from stationd.demo import tied
 from stationd.demo.settings import station_text
 from stationd.errors import Failure
 from stationd.publish.link import Link, LinkError, connect
@@ -27,8 +27,8 @@ def running(folder: Path, station: str, sky: Sky, record: str, broker: str) -> I
     config = parse(station_text(station, sky.longitude, record), path)
     with Rig(config, folder, Signals(config, sky)) as rig, log.open("a") as errors:
         path.write_text(station_text(station, sky.longitude, record, rig.ports, broker), encoding="utf-8")
-        command = [sys.executable, "-P", "-m", "stationd", "run", "--config", str(path)]
-        with subprocess.Popen(command, stderr=errors) as daemon:
+        command = tied.command("run", "--config", str(path))
+        with subprocess.Popen(command, stdin=subprocess.PIPE, stderr=errors) as daemon:
             try:
                 yield
             except LinkError as error:

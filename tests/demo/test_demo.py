@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 import urllib.request
+from contextlib import suppress
 
 import psutil
 import pytest
@@ -36,7 +37,8 @@ def test_it_keeps_out_of_a_folder_that_holds_anything(cli, tmp_path):
     assert (result.code, "not an empty folder" in result.err, len(list(tmp_path.iterdir()))) == (2, True, 1)
 
 
-def test_with_web_it_serves_a_running_station_and_leaves_nothing_behind(tmp_path):
+@pytest.mark.parametrize(("how", "code"), [(signal.SIGTERM, 0), (signal.SIGKILL, -signal.SIGKILL)])
+def test_with_web_it_serves_a_running_station_and_leaves_nothing_behind(tmp_path, how, code):
     command = [sys.executable, "-m", "stationd", "demo", "--web", "--port", "0", "--data", tmp_path]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, process_group=0) as demo:
         try:
@@ -48,9 +50,16 @@ def test_with_web_it_serves_a_running_station_and_leaves_nothing_behind(tmp_path
             assert b"Simulated station" in direct.open(url).read()
             assert stationd.read(tmp_path)["ghi_n"].min() > 500  # no record of an interval that is not over
             children = psutil.Process(demo.pid).children(recursive=True)
-            demo.terminate()
-            assert demo.wait(60) == 0
-            assert not psutil.wait_procs(children, 30)[1]
+            demo.send_signal(how)
+            assert demo.wait(60) == code
+            until(lambda: not any(map(_runs, children)), 30, "its children to end")
         finally:
-            if demo.poll() is None:
+            with suppress(ProcessLookupError):
                 os.killpg(demo.pid, signal.SIGKILL)
+
+
+def _runs(process):
+    """An orphan stays a zombie in a container whose first process does not reap."""
+    with suppress(psutil.NoSuchProcess):
+        return process.status() != psutil.STATUS_ZOMBIE
+    return False
