@@ -107,6 +107,7 @@ class _Load:
         sample = Outbox(self._folder, "sample")
         sample.put(self._day, [Message("record", record) for record in columns.as_dicts(day)])
         self._batch = sample.batches()[0]
+        self._outbox.path.mkdir(parents=True, exist_ok=True)  # the daemon may not have queued a record yet
         self.renew()
         self.compactions = 0
 
