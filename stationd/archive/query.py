@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
@@ -42,7 +43,7 @@ def read(
     if there is only one. `interval` ("10min", or seconds) keeps only the records of that length; without
     it, a mix of lengths gives a `MixedIntervals` warning.
     """
-    archive = Archive(data, station)
+    archive = _ReadAtOnce(data, station)
     try:
         span = _instant(start, False), _instant(end, True)
         length = parse_duration(interval) if isinstance(interval, str) else interval and interval * SECOND
@@ -105,10 +106,12 @@ class Archive:
 
     def each_day(self, start: int | None = None, end: int | None = None) -> Iterator[Columns]:
         """The records whose middle is in (start, end], a UTC day at a time."""
-        for day in self.days():
-            if (start is not None and day < day_of(start + 1)) or (end is not None and day > day_of(end)):
-                continue
-            found = self._load(day)
+        days = [
+            day
+            for day in self.days()
+            if (start is None or day >= day_of(start + 1)) and (end is None or day <= day_of(end))
+        ]
+        for found in self._load_each(days):
             middle = columns.middles(found)
             inside = (start is None or middle > start) & (end is None or middle <= end)
             yield found if np.all(inside) else columns.take(found, inside)
@@ -151,6 +154,9 @@ class Archive:
         tops = {digest: top(digest) for digest in set(digests)}
         return np.array([tops[digest] for digest in digests], np.int8)
 
+    def _load_each(self, days: Sequence[int]) -> Iterator[Columns]:
+        return map(self._load, days)
+
     def _load(self, day: int) -> Columns:
         try:
             found, versions = records.load(self.folder, day)
@@ -159,6 +165,14 @@ class Archive:
             raise InputError(f"{records.path_of(self.folder, day)} is damaged ({error}); {cure}") from None
         self.versions.update(versions)
         return found
+
+
+class _ReadAtOnce(Archive):
+    """For a caller that keeps every day. Arrow reads one file without the GIL while Python decodes another."""
+
+    def _load_each(self, days: Sequence[int]) -> Iterator[Columns]:
+        with ThreadPoolExecutor(2, "read") as pool:
+            yield from pool.map(self._load, days)
 
 
 def last_meta(folder: Folder) -> Meta | None:
