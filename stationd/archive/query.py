@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
@@ -168,11 +167,13 @@ class Archive:
 
 
 class _ReadAtOnce(Archive):
-    """For a caller that keeps every day. Arrow reads one file without the GIL while Python decodes another."""
+    """For a caller that keeps every day, and needs neither their bounds nor their `versions`."""
 
     def _load_each(self, days: Sequence[int]) -> Iterator[Columns]:
-        with ThreadPoolExecutor(2, "read") as pool:
-            yield from pool.map(self._load, days)
+        try:
+            return iter(records.load_together(self.folder, days))
+        except (Damaged, FileNotFoundError):
+            return super()._load_each(days)  # which names a damaged day, and passes over one that has gone
 
 
 def last_meta(folder: Folder) -> Meta | None:

@@ -1,9 +1,11 @@
 """The record files: `DATA/records/station=ID/YYYY/YYYY-MM-DD.parquet`, one for each UTC day."""
 
 import re
-from collections.abc import Mapping
-from contextlib import suppress
+from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, suppress
 from functools import cache
+from itertools import groupby
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -54,11 +56,26 @@ def load(folder: Folder, day: int) -> Day:
         table, meta = parquet.read(path_of(folder, day))
     except FileNotFoundError:
         return Day(empty(), {})
+    with _as_damage():
+        return Day(_decode_all(table), versions_in(meta))
+
+
+def load_together(folder: Folder, days: Sequence[int]) -> list[Columns]:
+    """One part for each run of days with the same columns. Raises Damaged or FileNotFoundError.
+
+    A day's columns are short, so decoding them costs by their number. Arrow reads without the GIL.
+    """
+    with ThreadPoolExecutor(2, "read") as pool:
+        tables = [table for table, _ in pool.map(parquet.read, (path_of(folder, day) for day in days))]
+    with _as_damage():
+        runs = groupby(tables, lambda table: table.schema)
+        return [_decode_all(pa.concat_tables(run).combine_chunks()) for _, run in runs]
+
+
+@contextmanager
+def _as_damage() -> Iterator[None]:
     try:
-        records = {name: _decode(name, c) for name, c in zip(table.schema.names, table.columns, strict=True)}
-        if empty().keys() - records.keys():
-            raise Damaged("columns are missing")
-        return Day(records, versions_in(meta))
+        yield
     except (ValueError, KeyError, TypeError, pa.ArrowException) as error:
         raise Damaged(str(error)) from error
 
@@ -84,6 +101,13 @@ def _encode(name: str, values: Any) -> Any:
     if name == "time":
         return to_arrow(values // 1000, TIME)
     return text_to_arrow(values.tolist()) if values.dtype == object else to_arrow(values)
+
+
+def _decode_all(table: Any) -> Columns:
+    records = {name: _decode(name, c) for name, c in zip(table.schema.names, table.columns, strict=True)}
+    if empty().keys() - records.keys():
+        raise Damaged("columns are missing")
+    return records
 
 
 def _decode(name: str, values: Any) -> Any:

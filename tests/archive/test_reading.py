@@ -1,4 +1,5 @@
 import json
+import shutil
 from datetime import UTC, datetime
 
 import numpy as np
@@ -13,6 +14,7 @@ import stationd
 from drivers.rows import Rows
 from stationd.archive import scans
 from stationd.archive.layers import Layer
+from stationd.archive.query import Archive
 from stationd.config import Site
 from stationd.errors import InputError
 from stationd.folder import Folder
@@ -50,6 +52,25 @@ def test_a_record_is_in_the_file_of_the_day_that_holds_its_middle(data):
 )
 def test_a_period(data, start, end, first, last):
     assert stationd.read(data, start=start, end=end)["ghi"].tolist() == list(range(first, last + 1))
+
+
+def test_days_read_together_equal_days_read_in_turn(tmp_path):
+    for day, names in enumerate(["x", "x", "xy", "xy", "y", "x"], 1):
+        values = {name: [day, np.nan, day + 0.5] for name in names}
+        rows = rows_of(parse_time(f"2024-03-0{day}"), HOUR, True, **values)
+        record(tmp_path, setup_of(*names, record=HOUR), rows)
+    found = stationd.read(tmp_path)
+    assert found["x"].dropna().tolist() == [1, 1.5, 2, 2.5, 3, 3.5, 4, 4.5, 6, 6.5]
+    assert found["y"].dropna().tolist() == [3, 3.5, 4, 4.5, 5, 5.5]
+    pd.testing.assert_frame_equal(found, Archive(tmp_path).frame())
+
+
+def test_a_damaged_day_is_named_and_spoils_no_other_period(data, tmp_path):
+    copy = shutil.copytree(data, tmp_path / "copy")
+    next(copy.glob("records/*/*/2024-03-21.parquet")).write_bytes(b"PAR1")
+    with pytest.raises(InputError, match=r"2024-03-21\.parquet is damaged"):
+        stationd.read(copy)
+    assert len(stationd.read(copy, start="2024-03-22")) == 24
 
 
 def test_pvlib_takes_the_frame_as_it_is(data):
