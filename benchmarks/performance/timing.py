@@ -16,6 +16,7 @@ from benchmarks.performance import station
 from benchmarks.performance.parts import Run
 from benchmarks.performance.processes import children_peak
 from benchmarks.performance.results import MIB, Row, require
+from stationd import disk
 from stationd.archive import columns, records, scans
 from stationd.config import Config
 from stationd.folder import Folder
@@ -107,7 +108,7 @@ class _Load:
         sample = Outbox(self._folder, "sample")
         sample.put(self._day, [Message("record", record) for record in columns.as_dicts(day)])
         self._batch = sample.batches()[0]
-        self._outbox.path.mkdir(parents=True, exist_ok=True)  # the daemon may not have queued a record yet
+        disk.make_folder(self._outbox.path)  # the daemon may not have queued a record yet
         self.renew()
         self.compactions = 0
 
