@@ -1,6 +1,8 @@
 """A Parquet file with stationd's metadata, written atomically and checked when read."""
 
 import json
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -39,3 +41,12 @@ def read(path: Path, columns: list[str] | None = None) -> tuple[Any, Meta]:
             raise
         raise Damaged(str(error).partition("\n")[0][:200]) from error
     return table, meta
+
+
+@contextmanager
+def as_damage() -> Iterator[None]:
+    """Around the decoding of what `read` gave: a table or metadata of the wrong shape raises Damaged."""
+    try:
+        yield
+    except (ValueError, KeyError, TypeError, pa.ArrowException) as error:
+        raise Damaged(str(error)) from error

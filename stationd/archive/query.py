@@ -167,13 +167,15 @@ class Archive:
 
 
 class _ReadAtOnce(Archive):
-    """For a caller that keeps every day, and needs neither their bounds nor their `versions`."""
+    """For a caller that keeps every day: `each_day` gives whole runs of days."""
 
     def _load_each(self, days: Sequence[int]) -> Iterator[Columns]:
         try:
-            return iter(records.load_together(self.folder, days))
+            parts, versions = records.load_together(self.folder, days)
         except (Damaged, FileNotFoundError):
             return super()._load_each(days)  # which names a damaged day, and passes over one that has gone
+        self.versions.update(versions)
+        return iter(parts)
 
 
 def last_meta(folder: Folder) -> Meta | None:

@@ -1,9 +1,9 @@
 """The record files: `DATA/records/station=ID/YYYY/YYYY-MM-DD.parquet`, one for each UTC day."""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from functools import cache
 from itertools import groupby
 from pathlib import Path
@@ -56,28 +56,21 @@ def load(folder: Folder, day: int) -> Day:
         table, meta = parquet.read(path_of(folder, day))
     except FileNotFoundError:
         return Day(empty(), {})
-    with _as_damage():
+    with parquet.as_damage():
         return Day(_decode_all(table), versions_in(meta))
 
 
-def load_together(folder: Folder, days: Sequence[int]) -> list[Columns]:
-    """One part for each run of days with the same columns. Raises Damaged or FileNotFoundError.
+def load_together(folder: Folder, days: Sequence[int]) -> tuple[list[Columns], dict[str, Meta]]:
+    """One part for each run of days with the same columns, and the versions. Raises Damaged or FileNotFoundError.
 
     A day's columns are short, so decoding them costs by their number. Arrow reads without the GIL.
     """
     with ThreadPoolExecutor(2, "read") as pool:
-        tables = [table for table, _ in pool.map(parquet.read, (path_of(folder, day) for day in days))]
-    with _as_damage():
-        runs = groupby(tables, lambda table: table.schema)
-        return [_decode_all(pa.concat_tables(run).combine_chunks()) for _, run in runs]
-
-
-@contextmanager
-def _as_damage() -> Iterator[None]:
-    try:
-        yield
-    except (ValueError, KeyError, TypeError, pa.ArrowException) as error:
-        raise Damaged(str(error)) from error
+        files = list(pool.map(parquet.read, (path_of(folder, day) for day in days)))
+    with parquet.as_damage():
+        versions = {digest: version for _, meta in files for digest, version in versions_in(meta).items()}
+        runs = groupby((table for table, _ in files), lambda table: table.schema)
+        return [_decode_all(pa.concat_tables(run).combine_chunks()) for _, run in runs], versions
 
 
 def save(folder: Folder, day: int, records: Columns, versions: Mapping[str, Meta]) -> None:

@@ -59,7 +59,7 @@ def path_of(folder: Folder, day: int, layer: Layer) -> Path:
 def load(path: Path) -> Layer:
     """Raises Damaged."""
     table, meta = parquet.read(path)
-    try:
+    with parquet.as_damage():
         time = to_numpy(table.column("time"), np.int64)
         values = {name: _decode(table.column(name)) for name in table.column_names if name != "time"}
         origin = ORIGINS[ORIGINS.index(meta["origin"])]
@@ -69,8 +69,6 @@ def load(path: Path) -> Layer:
             meta["boot"],
             meta.get("order", 0),
         )
-    except (ValueError, KeyError, TypeError, pa.ArrowException) as error:
-        raise Damaged(str(error)) from error
 
 
 def save(folder: Folder, day: int, layer: Layer) -> Path:

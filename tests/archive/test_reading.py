@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 import stationd
 from drivers.rows import Rows
-from stationd.archive import scans
+from stationd.archive import parquet, scans
 from stationd.archive.layers import Layer
 from stationd.archive.query import Archive
 from stationd.config import Site
@@ -71,6 +71,15 @@ def test_a_damaged_day_is_named_and_spoils_no_other_period(data, tmp_path):
     with pytest.raises(InputError, match=r"2024-03-21\.parquet is damaged"):
         stationd.read(copy)
     assert len(stationd.read(copy, start="2024-03-22")) == 24
+
+
+def test_a_day_with_malformed_metadata_is_damaged(data, tmp_path):
+    copy = shutil.copytree(data, tmp_path / "copy")
+    path = next(copy.glob("records/*/*/2024-03-21.parquet"))
+    table, meta = parquet.read(path)
+    parquet.write(path, dict(zip(table.column_names, table.columns, strict=True)), meta | {"earlier": 5})
+    with pytest.raises(InputError, match=r"2024-03-21\.parquet is damaged"):
+        stationd.read(copy)
 
 
 def test_pvlib_takes_the_frame_as_it_is(data):
